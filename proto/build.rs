@@ -3,19 +3,42 @@
 use std::{env, error::Error, fs, path::PathBuf};
 
 use prost::Message;
+use prost_build::{Service, ServiceGenerator};
+
+/// The client and the server are generated apart because they use different codecs.
+struct Both([Box<dyn ServiceGenerator>; 2]);
+
+impl ServiceGenerator for Both {
+    fn generate(&mut self, service: Service, code: &mut String) {
+        self.0.iter_mut().for_each(|side| side.generate(service.clone(), code));
+    }
+
+    fn finalize(&mut self, code: &mut String) {
+        self.0.iter_mut().for_each(|side| side.finalize(code));
+    }
+}
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=packsketch");
-    let descriptors = protox::compile(["packsketch/v1/service.proto"], ["."])?;
+    let mut descriptors = protox::compile(["packsketch/v1/service.proto"], ["."])?;
+    let locations =
+        descriptors.file.iter_mut().flat_map(|file| &mut file.source_code_info).flat_map(|i| &mut i.location);
+    for comment in locations.flat_map(|location| &mut location.leading_comments) {
+        *comment = comment.split_inclusive('\n').filter(|line| !line.contains("buf:lint:")).collect();
+    }
     let encoded = descriptors.encode_to_vec();
     fs::write(PathBuf::from(env::var("OUT_DIR")?).join("descriptors.bin"), &encoded)?;
 
+    let side = || tonic_prost_build::configure().compile_well_known_types(true);
+    let client = side().build_server(false).service_generator();
+    let server = side().build_client(false).codec_path("crate::codec::CountingCodec").service_generator();
     // Ordered maps make equal requests encode to equal bytes.
-    tonic_prost_build::configure()
-        .bytes(".packsketch")
-        .btree_map(".packsketch")
-        .compile_well_known_types(true)
+    prost_build::Config::new()
+        .bytes([".packsketch"])
+        .btree_map([".packsketch"])
+        .compile_well_known_types()
         .extern_path(".google.protobuf", "::pbjson_types")
+        .service_generator(Box::new(Both([client, server])))
         .compile_fds(descriptors)?;
     pbjson_build::Builder::new().register_descriptors(&encoded)?.btree_map([".packsketch"]).build(&[".packsketch"])?;
     Ok(())

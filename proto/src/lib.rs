@@ -3,6 +3,7 @@
 //! Messages implement `serde`'s traits as proto JSON. They gain fields over time, so build them with
 //! `..Default::default()`.
 
+mod codec;
 mod reason;
 
 pub use pbjson_types::{Duration, Empty, Timestamp};
