@@ -1,0 +1,89 @@
+//! Rows of sizes with their counts, validated once so that adding them cannot fail halfway.
+
+use crate::error::{ErrorKind, Result, ensure};
+use crate::quantity;
+
+/// The most items that a summary holds.
+pub(crate) const MAX_ITEMS: u64 = i64::MAX as u64;
+
+/// Validated rows, borrowed from the caller.
+#[derive(Clone, Copy, Debug)]
+pub struct Batch<'a> {
+    pub(crate) dimensions: usize,
+    pub(crate) values: &'a [f64],
+    /// Empty when every row counts once.
+    pub(crate) counts: &'a [u64],
+    /// Sketches compare bit patterns, so the summary rewrites a batch that has a -0.
+    pub(crate) has_negative_zero: bool,
+}
+
+impl<'a> Batch<'a> {
+    /// Takes rows of `dimensions` quantities laid end to end, and either a count for each row or no counts.
+    pub fn new(dimensions: usize, values: &'a [f64], counts: &'a [u64]) -> Result<Self> {
+        ensure!(
+            dimensions > 0 && values.len().is_multiple_of(dimensions),
+            InvalidBatch,
+            "{} values do not make whole rows of {dimensions}; give one value per dimension for each item",
+            values.len()
+        );
+        let rows = values.len() / dimensions;
+        ensure!(
+            counts.is_empty() || counts.len() == rows,
+            InvalidBatch,
+            "{} counts for {rows} rows; give one count per row, or none",
+            counts.len()
+        );
+        let items: u128 = counts.iter().map(|&count| u128::from(count)).sum();
+        ensure!(
+            items <= MAX_ITEMS.into(),
+            CountOverflow,
+            "the counts add up to {items}; a summary holds at most {MAX_ITEMS} items"
+        );
+
+        let mut batch = Self::trusted(dimensions, values, counts);
+        if !all_plain(values) {
+            for (at, &value) in values.iter().enumerate() {
+                let place = || format!("row {}, value {}", at / dimensions + 1, at % dimensions + 1);
+                quantity::check(value).map_err(|error| error.at(ErrorKind::InvalidQuantity, place()))?;
+                batch.has_negative_zero |= value.is_sign_negative();
+            }
+        }
+        Ok(batch)
+    }
+
+    /// Rows that were validated earlier.
+    pub(crate) fn trusted(dimensions: usize, values: &'a [f64], counts: &'a [u64]) -> Self {
+        Self { dimensions, values, counts, has_negative_zero: false }
+    }
+
+    /// How many items the rows stand for.
+    pub fn items(&self) -> u64 {
+        if self.counts.is_empty() { self.len() as u64 } else { self.counts.iter().sum() }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.values.len() / self.dimensions
+    }
+
+    /// The rows that hold any items, with their counts.
+    pub(crate) fn rows(self) -> impl Iterator<Item = (&'a [f64], u64)> {
+        let counted = move |(at, row)| (row, self.counts.get(at).copied().unwrap_or(1));
+        self.values.chunks_exact(self.dimensions).enumerate().map(counted).filter(|&(_, count)| count > 0)
+    }
+
+    pub(crate) fn slice(self, from: usize, to: usize) -> Self {
+        let values = &self.values[from * self.dimensions..to * self.dimensions];
+        Self { values, counts: self.counts.get(from..to).unwrap_or(&[]), ..self }
+    }
+
+    pub(crate) fn chunks(self, rows: usize) -> impl Iterator<Item = Self> {
+        (0..self.len()).step_by(rows).map(move |from| self.slice(from, self.len().min(from + rows)))
+    }
+}
+
+/// Whether all values are quantities and none is -0. It has no branches, so that it vectorises.
+fn all_plain(values: &[f64]) -> bool {
+    let flaws =
+        |flaws: u64, &value: &f64| flaws | value.to_bits() | u64::from(quantity::is_valid(value)).wrapping_sub(1);
+    values.iter().fold(0, flaws) >> 63 == 0
+}

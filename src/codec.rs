@@ -1,0 +1,161 @@
+//! The primitives of the encoding. The reader trusts nothing: it checks every value, and every length against the bytes
+//! that remain.
+
+use crate::batch::MAX_ITEMS;
+use crate::error::{Error, ErrorKind, Result};
+use crate::quantity;
+
+/// The most bytes that a quantity takes.
+pub(crate) const NUMBER_BYTES: usize = 8;
+
+/// The most bytes that a count takes.
+pub(crate) const COUNT_BYTES: usize = 9;
+
+/// The bytes that a count of at most `most` takes.
+pub(crate) fn count_bytes(most: u64) -> usize {
+    (most.max(1).ilog2() / 7 + 1) as usize
+}
+
+pub(crate) fn damaged(flaw: &str) -> Error {
+    Error::new(ErrorKind::Damaged, format!("the encoded summary is damaged: {flaw}; export it again"))
+}
+
+pub(crate) fn require(holds: bool, flaw: &str) -> Result<()> {
+    if holds { Ok(()) } else { Err(damaged(flaw)) }
+}
+
+#[derive(Default)]
+pub(crate) struct Writer {
+    pub bytes: Vec<u8>,
+}
+
+impl Writer {
+    /// LEB128.
+    pub fn integer(&mut self, mut value: u64) {
+        while value >= 0x80 {
+            self.bytes.push(value as u8 | 0x80);
+            value >>= 7;
+        }
+        self.bytes.push(value as u8);
+    }
+
+    pub fn length(&mut self, length: usize) {
+        self.integer(length as u64);
+    }
+
+    /// A value that is not negative. The lowest bit tells a doubled whole number in LEB128 from the 63 bits of an `f64`.
+    pub fn float(&mut self, value: f64) {
+        if value <= quantity::MAX && value as u64 as f64 == value {
+            self.integer((value as u64) << 1);
+        } else {
+            self.bytes.extend((value.to_bits() << 1 | 1).to_le_bytes());
+        }
+    }
+
+    pub fn floats(&mut self, values: &[f64]) {
+        values.iter().for_each(|&value| self.float(value));
+    }
+
+    pub fn text(&mut self, text: &str) {
+        self.length(text.len());
+        self.bytes.extend(text.as_bytes());
+    }
+}
+
+pub(crate) struct Reader<'a> {
+    bytes: &'a [u8],
+    /// The sum of the counts read since [`Reader::take_counted`].
+    counted: u64,
+}
+
+impl<'a> Reader<'a> {
+    pub fn new(bytes: &'a [u8]) -> Self {
+        Self { bytes, counted: 0 }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.bytes.is_empty()
+    }
+
+    fn take<const N: usize>(&mut self) -> Result<[u8; N]> {
+        let (taken, rest) = self.bytes.split_first_chunk().ok_or_else(|| damaged("it ends early"))?;
+        self.bytes = rest;
+        Ok(*taken)
+    }
+
+    pub fn integer(&mut self) -> Result<u64> {
+        let mut value = 0;
+        for shift in (0..64).step_by(7) {
+            let [byte] = self.take()?;
+            value |= u64::from(byte & 0x7f) << shift;
+            if byte < 0x80 && (shift < 63 || byte < 2) {
+                return Ok(value);
+            }
+        }
+        Err(damaged("an integer is too long"))
+    }
+
+    pub fn at_most(&mut self, most: u64) -> Result<u64> {
+        let value = self.integer()?;
+        require(value <= most, "a number is out of range")?;
+        Ok(value)
+    }
+
+    pub fn flag(&mut self) -> Result<bool> {
+        Ok(self.at_most(1)? == 1)
+    }
+
+    /// The length of a list whose entries take a byte or more each.
+    pub fn length(&mut self) -> Result<usize> {
+        let length = self.integer()?;
+        require(length <= self.bytes.len() as u64, "a list is longer than the data")?;
+        Ok(length as usize)
+    }
+
+    /// A count of items above zero, which is added to the tally.
+    pub fn count(&mut self) -> Result<u64> {
+        let count = self.integer()?;
+        require(count > 0, "a group is empty")?;
+        self.tally(count.into())?;
+        Ok(count)
+    }
+
+    /// Adds items to the tally, which never passes what a summary holds: sums of decoded counts cannot overflow.
+    pub fn tally(&mut self, items: u128) -> Result<()> {
+        require(items <= (MAX_ITEMS - self.counted).into(), "it counts too many items")?;
+        self.counted += items as u64;
+        Ok(())
+    }
+
+    /// Returns the tally and starts a new one.
+    pub fn take_counted(&mut self) -> u64 {
+        std::mem::take(&mut self.counted)
+    }
+
+    /// A finite value that is not negative.
+    pub fn float(&mut self) -> Result<f64> {
+        let value = match self.bytes.first() {
+            Some(byte) if byte & 1 == 1 => f64::from_bits(u64::from_le_bytes(self.take()?) >> 1),
+            _ => (self.at_most(1 << 54)? >> 1) as f64,
+        };
+        require(value <= 1e100, "a number is out of range")?;
+        Ok(value)
+    }
+
+    pub fn quantity(&mut self) -> Result<f64> {
+        let value = self.float()?;
+        require(quantity::is_valid(value), "a size is out of range")?;
+        Ok(value)
+    }
+
+    pub fn quantities(&mut self, row: &mut [f64]) -> Result<()> {
+        row.iter_mut().try_for_each(|value| self.quantity().map(|read| *value = read))
+    }
+
+    pub fn text(&mut self) -> Result<&'a str> {
+        let length = self.length()?;
+        let (text, rest) = self.bytes.split_at(length);
+        self.bytes = rest;
+        std::str::from_utf8(text).map_err(|_| damaged("a name is not UTF-8"))
+    }
+}

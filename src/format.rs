@@ -1,0 +1,118 @@
+//! The stored and exported form of a summary.
+//!
+//! Version 1 is `"PSKS"`, a version byte, the resolved spec, the item count, the table or the sketch, and a little-endian
+//! CRC-32 of all that. The constants that shape a sketch (classes, root cells, table sizes, least budgets) are part of
+//! the format: changing one needs a new version, and a reader for the old one.
+
+use crate::batch::MAX_ITEMS;
+use crate::codec::{Reader, Writer, damaged, require};
+use crate::error::{ErrorKind, Result, ensure};
+use crate::sketch::table::Table;
+use crate::sketch::{Compressed, EXACT};
+use crate::spec::{Dimension, MAX_DIMENSIONS, MAX_SPEEDS, Problem, Sketch, Spec};
+use crate::summary::{State, Summary};
+
+const MAGIC: &[u8; 4] = b"PSKS";
+const VERSION: u8 = 1;
+
+/// Stored by position: only append.
+const PROBLEMS: [Problem; 3] = [Problem::BinPacking, Problem::VectorBinPacking, Problem::VectorScheduling];
+const SKETCHES: [Sketch; 8] = {
+    use Sketch::*;
+    [Tree, Gk, GkSimple, Kll, Shapes, MaxNorm, Containers, Rounded]
+};
+
+impl Summary {
+    /// The summary as versioned, checksummed bytes that hold its spec.
+    pub fn encode(&self) -> Vec<u8> {
+        let mut writer = Writer::default();
+        writer.bytes.extend(MAGIC);
+        writer.bytes.push(VERSION);
+        encode_spec(&self.spec, &mut writer);
+        writer.integer(self.items);
+        writer.integer((!self.is_exact()).into());
+        match &self.state {
+            State::Exact(table) => table.encode(&mut writer),
+            State::Compressed(sketch) => sketch.encode(&mut writer),
+        }
+        let checksum = crc32fast::hash(&writer.bytes);
+        writer.bytes.extend(checksum.to_le_bytes());
+        writer.bytes
+    }
+
+    /// The length of [`Summary::encode`]'s result. It takes about as long to find.
+    pub fn encoded_len(&self) -> usize {
+        self.encode().len()
+    }
+
+    /// Reads bytes that need not be trusted. The result behaves exactly as the encoded summary would from then on.
+    pub fn decode(bytes: &[u8]) -> Result<Summary> {
+        ensure!(
+            bytes.starts_with(MAGIC),
+            Damaged,
+            "these bytes are not an exported summary, or their start is damaged"
+        );
+        let (content, checksum) = bytes.split_last_chunk().ok_or_else(|| damaged("it ends early"))?;
+        require(crc32fast::hash(content) == u32::from_le_bytes(*checksum), "its checksum does not match")?;
+        let mut reader = Reader::new(content.get(MAGIC.len()..).unwrap_or_default());
+        let version = reader.integer()?;
+        ensure!(
+            version <= VERSION.into(),
+            NewerFormat,
+            "the summary has format version {version}, and this build reads up to {VERSION}; upgrade packsketch"
+        );
+        require(version == VERSION.into(), "its version is 0")?;
+
+        let spec = decode_spec(&mut reader)?;
+        let items = reader.at_most(MAX_ITEMS)?;
+        let state = if reader.flag()? {
+            require(items > 0, "its sketch is empty")?;
+            State::Compressed(Box::new(Compressed::decode(&mut reader, &spec, items)?))
+        } else {
+            let table = Table::decode(&mut reader, spec.dimensions.len(), EXACT)?;
+            require(reader.take_counted() == items, "its rows do not add up to its item count")?;
+            State::Exact(table)
+        };
+        require(reader.is_empty(), "bytes follow its end")?;
+        Ok(Summary { spec, items, state })
+    }
+}
+
+fn encode_spec(spec: &Spec, writer: &mut Writer) {
+    writer.length(PROBLEMS.iter().take_while(|&&problem| problem != spec.problem).count());
+    writer.length(SKETCHES.iter().take_while(|&&sketch| sketch != spec.sketch()).count());
+    writer.length(spec.dimensions.len());
+    for dimension in &spec.dimensions {
+        writer.text(&dimension.name);
+        writer.float(dimension.capacity);
+    }
+    writer.floats(&[spec.epsilon(), spec.failure_probability.unwrap_or(0.0)]);
+    let flags = [spec.proved_threshold, spec.removable].map(u64::from);
+    let numbers = [spec.machines.unwrap_or(0), spec.seed, spec.max_bytes.unwrap_or(0)];
+    flags.into_iter().chain(numbers).for_each(|number| writer.integer(number));
+    let runs = spec.speeds.chunk_by(|a, b| a == b);
+    writer.length(runs.clone().count());
+    for run in runs {
+        writer.float(run[0]);
+        writer.length(run.len());
+    }
+}
+
+fn decode_spec(reader: &mut Reader) -> Result<Spec> {
+    let problem = PROBLEMS[reader.at_most(PROBLEMS.len() as u64 - 1)? as usize];
+    let mut spec = Spec::new(problem, Vec::new());
+    spec.sketch = Some(SKETCHES[reader.at_most(SKETCHES.len() as u64 - 1)? as usize]);
+    for _ in 0..reader.at_most(MAX_DIMENSIONS as u64)? {
+        spec.dimensions.push(Dimension::new(reader.text()?, reader.float()?));
+    }
+    spec.epsilon = Some(reader.float()?);
+    spec.failure_probability = Some(reader.float()?).filter(|&chance| chance > 0.0);
+    (spec.proved_threshold, spec.removable) = (reader.flag()?, reader.flag()?);
+    spec.machines = Some(reader.integer()?).filter(|&machines| machines > 0);
+    (spec.seed, spec.max_bytes) = (reader.integer()?, Some(reader.integer()?));
+    for _ in 0..reader.length()? {
+        let (speed, machines) = (reader.float()?, reader.at_most((MAX_SPEEDS - spec.speeds.len()) as u64)?);
+        spec.speeds.extend(std::iter::repeat_n(speed, machines as usize));
+    }
+    spec.resolved().map_err(|error| error.at(ErrorKind::Damaged, "the encoded summary's spec is invalid"))
+}

@@ -1,0 +1,92 @@
+//! What can be asked of a summary's solver.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+/// Stops a running query from another thread. Clones share one flag.
+#[derive(Clone, Debug, Default)]
+pub struct Cancel(Arc<AtomicBool>);
+
+impl Cancel {
+    /// Makes the query return soon, with the best answer that it has.
+    pub fn cancel(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+
+    /// Whether [`Cancel::cancel`] was called.
+    pub fn is_cancelled(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+}
+
+/// How hard to solve, and what to suppose. Start from the default and set the fields that you need.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Query {
+    /// Stop once `upper / lower - 1` is at most this. The default is the summary's epsilon.
+    pub target_gap: Option<f64>,
+    /// Stop after this long; 1 second by default. A first plan and the cheap bounds are always finished.
+    pub time_limit: Duration,
+    /// Return the plan that achieves the upper bound.
+    pub include_plan: bool,
+    /// Ends the search early.
+    pub cancel: Cancel,
+    /// Other capacities (or machine rates) for the named dimensions.
+    pub capacity: Vec<(String, f64)>,
+    /// What each bin loses of its capacity (or each machine of its rate) in the named dimensions.
+    pub reserved: Vec<(String, f64)>,
+    /// The share, above 0 and at most 1, of the unreserved capacity that may be used.
+    pub target_utilisation: Option<f64>,
+    /// Packing: the most items in a bin.
+    pub max_items: Option<u64>,
+    /// A factor on every count, above 0. The grown total is rounded up to a whole item.
+    pub growth: Option<f64>,
+    /// Scheduling: this many identical machines, in place of the spec's.
+    pub machines: Option<u64>,
+    /// Scheduling: machines of these speeds, in place of the spec's.
+    pub speeds: Vec<f64>,
+}
+
+impl Default for Query {
+    fn default() -> Self {
+        Self {
+            target_gap: None,
+            time_limit: Duration::from_secs(1),
+            include_plan: false,
+            cancel: Cancel::default(),
+            capacity: Vec::new(),
+            reserved: Vec::new(),
+            target_utilisation: None,
+            max_items: None,
+            growth: None,
+            machines: None,
+            speeds: Vec::new(),
+        }
+    }
+}
+
+/// A kind of bin that one can buy, or has.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct BinType {
+    /// Used in messages.
+    pub name: String,
+    /// A capacity, possibly 0, for every dimension of the summary.
+    pub capacity: Vec<(String, f64)>,
+    /// The price of one bin.
+    pub price: f64,
+    /// What a bin of this type loses, on top of the query's `reserved`.
+    pub reserved: Vec<(String, f64)>,
+    /// The most items in a bin. The lower of this and the query's applies.
+    pub max_items: Option<u64>,
+    /// How many there are; no limit if unset.
+    pub available: Option<u64>,
+}
+
+impl BinType {
+    /// A type with a price of 0 and no limits.
+    pub fn new(name: impl Into<String>, capacity: Vec<(String, f64)>) -> Self {
+        Self { name: name.into(), capacity, price: 0.0, reserved: Vec::new(), max_items: None, available: None }
+    }
+}

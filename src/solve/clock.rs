@@ -1,0 +1,56 @@
+//! The time that a search may take, and its caller's wish to stop it.
+
+use std::time::{Duration, Instant};
+
+use crate::answer::Stop;
+use crate::query::{Cancel, Query};
+
+#[derive(Clone)]
+pub(super) struct Clock {
+    deadline: Instant,
+    cancel: Cancel,
+}
+
+impl Clock {
+    pub fn start(query: &Query) -> Self {
+        const YEAR: Duration = Duration::from_secs(365 * 86_400);
+        Self { deadline: Instant::now() + query.time_limit.min(YEAR), cancel: query.cancel.clone() }
+    }
+
+    pub fn remaining(&self) -> Duration {
+        if self.cancel.is_cancelled() {
+            Duration::ZERO
+        } else {
+            self.deadline.saturating_duration_since(Instant::now())
+        }
+    }
+
+    pub fn expired(&self) -> bool {
+        self.remaining().is_zero()
+    }
+
+    /// A clock for this share of the remaining time.
+    pub fn share(&self, share: f64) -> Self {
+        self.at_most(self.remaining().mul_f64(share))
+    }
+
+    pub fn at_most(&self, time: Duration) -> Self {
+        Self { deadline: Instant::now() + time.min(self.remaining()), cancel: self.cancel.clone() }
+    }
+
+    /// A clock that ends earlier by `time`, which is kept for work that cannot be interrupted.
+    pub fn less(&self, time: Duration) -> Self {
+        self.at_most(self.remaining().saturating_sub(time))
+    }
+
+    /// Why a search ended with this gap. `exhausted` says that it had nothing left to try.
+    pub fn stop(&self, optimal: bool, within_target: bool, exhausted: bool) -> Stop {
+        match () {
+            () if optimal => Stop::Optimal,
+            () if within_target => Stop::TargetGap,
+            () if self.cancel.is_cancelled() => Stop::Cancelled,
+            () if exhausted => Stop::Exhausted,
+            () => Stop::TimeLimit,
+        }
+    }
+}

@@ -1,0 +1,96 @@
+//! Exact arithmetic between the user's decimals and ticks, with every rounding in a stated direction.
+
+use num_bigint::BigInt;
+use num_traits::{One, Pow, ToPrimitive};
+
+use crate::quantity::Decimal;
+
+pub(super) type Ratio = num_rational::BigRational;
+
+pub(super) fn whole(value: impl Into<BigInt>) -> Ratio {
+    Ratio::from_integer(value.into())
+}
+
+fn power_of_ten(exponent: i32) -> Ratio {
+    let power = BigInt::from(10).pow(exponent.unsigned_abs());
+    if exponent < 0 { Ratio::new_raw(BigInt::one(), power) } else { whole(power) }
+}
+
+fn value(decimal: Decimal) -> Ratio {
+    whole(decimal.digits) * power_of_ten(decimal.exponent)
+}
+
+/// The number that a quantity stands for.
+pub(super) fn ratio(quantity: f64) -> Ratio {
+    value(Decimal::of(quantity))
+}
+
+pub(super) fn nearest(ratio: &Ratio) -> f64 {
+    ratio.to_f64().unwrap_or(f64::MAX)
+}
+
+/// The nearest `f64` whose printed form is at most `ratio`.
+pub(super) fn printed_down(ratio: &Ratio) -> f64 {
+    let near = nearest(ratio);
+    if value(Decimal::spelled(near, 17)) <= *ratio { near } else { near.next_down() }
+}
+
+/// The nearest `f64` whose printed form is at least `ratio`.
+pub(super) fn printed_up(ratio: &Ratio) -> f64 {
+    let near = nearest(ratio);
+    if value(Decimal::spelled(near, 17)) >= *ratio { near } else { near.next_up() }
+}
+
+/// `floor(a * b)`, without the cost of reducing the product.
+pub(super) fn floor_of_product(a: &Ratio, b: &Ratio) -> BigInt {
+    a.numer() * b.numer() / (a.denom() * b.denom())
+}
+
+pub(super) fn saturated(value: &BigInt) -> u64 {
+    value.to_u64().unwrap_or(u64::MAX)
+}
+
+/// A dimension's unit: a tick is `divisor / 10^exponent` of the user's.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Scale {
+    exponent: i32,
+    pub divisor: u64,
+}
+
+impl Scale {
+    /// Puts `reference` between 10^17 and 10^18 ticks, so that every quantity down to a thousandth of it is exact.
+    pub fn around(reference: f64) -> Self {
+        Self { exponent: 18 - reference.max(crate::quantity::MIN_POSITIVE).log10().ceil() as i32, divisor: 1 }
+    }
+
+    /// The quantity in undivided ticks, rounded down and up. Both stop at `u64::MAX`, which fits no bin.
+    #[inline]
+    pub fn ticks(&self, quantity: f64) -> (u64, u64) {
+        let Decimal { digits, exponent } = Decimal::of(quantity);
+        let power = exponent + self.exponent;
+        match 10u64.checked_pow(power.unsigned_abs()) {
+            _ if digits == 0 => (0, 0),
+            Some(factor) if power >= 0 => (digits.saturating_mul(factor), digits.saturating_mul(factor)),
+            Some(factor) => (digits / factor, digits.div_ceil(factor)),
+            None if power >= 0 => (u64::MAX, u64::MAX),
+            None => (0, 1),
+        }
+    }
+
+    /// Ticks in one of the user's units.
+    pub fn per_unit(&self) -> Ratio {
+        power_of_ten(self.exponent) / whole(self.divisor)
+    }
+
+    /// A volume in ticks, rounded down.
+    pub fn volume(&self, volume: f64) -> u128 {
+        let exact = Ratio::from_float(volume.max(0.0)).unwrap_or_default();
+        floor_of_product(&exact, &self.per_unit()).to_u128().unwrap_or(u128::MAX)
+    }
+
+    /// Ticks in the user's units, to the nearest `f64`.
+    pub fn units(&self, ticks: u64) -> f64 {
+        let spelled = format!("{}e{}", u128::from(ticks) * u128::from(self.divisor), -self.exponent);
+        spelled.parse().unwrap_or(f64::MAX)
+    }
+}

@@ -1,0 +1,229 @@
+//! The anytime search: cheap bounds and a greedy plan first, then column generation, harder greedy and local search in
+//! growing rounds. Both bounds only ever come from the verifier.
+
+use std::time::{Duration, Instant};
+
+use rand::rngs::SmallRng;
+use rand::{Rng, SeedableRng};
+
+use super::clock::Clock;
+use super::columns::{Columns, Prover};
+use super::greedy::{self, Draft};
+use super::regroup::Classes;
+use super::repair::{emptiness, repair};
+use super::task::{Bin, IMPOSSIBLE, Instance, Kind};
+use super::verify::{self, Bounds};
+
+/// The LP starts with this many classes and doubles them, up to the second number.
+const CLASSES: (usize, usize) = (160, 1280);
+
+/// After this many rounds there is nothing left to try.
+const ROUNDS: usize = 7;
+
+pub(super) struct Search<'a> {
+    instance: &'a Instance,
+    kinds: &'a [Kind],
+    target: f64,
+    /// No plan costs less. [`IMPOSSIBLE`] if there is no plan.
+    pub lower: u128,
+    /// The cheapest verified plan, and its cost.
+    pub best: Option<(Vec<Bin>, u128)>,
+    /// While there is no plan, the draft that leaves the least over.
+    nearest: Option<(Draft, f64)>,
+    /// What one greedy pass takes, which cannot be cut short.
+    pass: Duration,
+    round: usize,
+    /// Whether the LP has said all that it can.
+    columns_done: bool,
+    rng: SmallRng,
+}
+
+/// Whether `upper` is within `target` of `lower`.
+pub(super) fn within_gap(lower: u128, upper: u128, target: f64) -> bool {
+    upper <= lower || (upper - lower) as f64 <= lower as f64 * target
+}
+
+impl<'a> Search<'a> {
+    /// Finds the cheap bounds and, unless they rule it out, tries for a first plan.
+    pub fn new(instance: &'a Instance, bounds: &Bounds, kinds: &'a [Kind], target: f64, clock: &Clock) -> Self {
+        let (lower, rng) = (bounds.least_cost(kinds), SmallRng::seed_from_u64(0));
+        let (best, nearest, pass) = Default::default();
+        let mut search =
+            Self { instance, kinds, target, lower, best, nearest, pass, round: 0, columns_done: false, rng };
+        if lower != IMPOSSIBLE {
+            let started = Instant::now();
+            search.complete(Draft::empty(&instance.up), 0, clock);
+            search.pass = started.elapsed();
+        }
+        search
+    }
+
+    pub fn upper(&self) -> u128 {
+        self.best.as_ref().map_or(IMPOSSIBLE, |best| best.1)
+    }
+
+    pub fn is_done(&self) -> bool {
+        self.lower == IMPOSSIBLE || (self.best.is_some() && within_gap(self.lower, self.upper(), self.target))
+    }
+
+    pub fn is_exhausted(&self) -> bool {
+        self.round >= ROUNDS
+    }
+
+    /// Verifies bins that take every group, and keeps them if they are the cheapest so far.
+    pub fn offer(&mut self, mut bins: Vec<Bin>) -> bool {
+        if let Some(pool) = self.instance.pool {
+            bins.iter_mut().for_each(|bin| bin.filler = 0);
+            if !greedy::pour(pool, &self.instance.up, self.kinds, &mut bins) {
+                return false;
+            }
+        }
+        let verdict = verify::plan(self.instance, self.kinds, &bins);
+        debug_assert!(verdict.is_ok(), "a heuristic made a flawed plan: {verdict:?}");
+        let cheaper = verdict.ok().filter(|&cost| cost < self.upper());
+        cheaper.map(|cost| self.best = Some((bins, cost))).is_some()
+    }
+
+    /// Completes a draft greedily and offers it.
+    fn complete(&mut self, draft: Draft, tries: usize, clock: &Clock) {
+        let items = &self.instance.up;
+        let draft = greedy::complete(items, self.kinds, draft, tries, clock, &mut self.rng);
+        if draft.is_complete() {
+            self.offer(draft.bins);
+        } else if self.best.is_none() {
+            let unit = super::task::widest(self.kinds, items.dimensions);
+            let share = |size: &[u64]| size.iter().zip(&unit).map(|(&size, unit)| size as f64 / unit).sum::<f64>();
+            let over = items.groups().zip(&draft.left).map(|((_, size), &left)| left as f64 * share(size)).sum();
+            if self.nearest.as_ref().is_none_or(|nearest| over <= nearest.1) {
+                self.nearest = Some((draft, over));
+            }
+        }
+    }
+
+    /// Runs rounds until the target is met, the clock expires or nothing is left to try.
+    pub fn improve(&mut self, clock: &Clock) {
+        self.improve_for(ROUNDS, clock);
+    }
+
+    /// Like [`Search::improve`], but stops after `rounds` rounds in all.
+    pub fn improve_for(&mut self, rounds: usize, clock: &Clock) {
+        let clock = &clock.less(self.pass);
+        let groups = self.instance.up.len();
+        // In several dimensions, classes of many groups round too coarsely for the LP to beat a careful greedy.
+        let greedy_first = self.instance.up.dimensions > 1 && groups > CLASSES.1 / 2;
+        while self.round < rounds.min(ROUNDS) {
+            let effort = 1 << (2 * self.round);
+            for stage in 0..3 {
+                if self.is_done() || clock.expired() {
+                    return;
+                }
+                match stage {
+                    0 if greedy_first || self.round > 0 => {
+                        self.complete(Draft::empty(&self.instance.up), 8 * effort.min(256), &clock.share(0.7))
+                    }
+                    1 if !self.columns_done => self.columns(&clock.share(if greedy_first { 0.15 } else { 0.6 })),
+                    2 => self.polish(
+                        effort,
+                        &clock.share(if self.columns_done {
+                            1.0
+                        } else if greedy_first {
+                            0.05
+                        } else {
+                            0.5
+                        }),
+                    ),
+                    _ => {}
+                }
+            }
+            self.round += usize::from(!clock.expired());
+        }
+    }
+
+    /// One round of column generation: on the rounded-up items for a plan, and on the rounded-down ones for a bound.
+    fn columns(&mut self, clock: &Clock) {
+        let (Instance { up, down, .. }, kinds) = (self.instance, self.kinds);
+        let most = (CLASSES.0 << self.round).min(CLASSES.1);
+        // Classes are not worth their loss where they would save little.
+        let most =
+            if up.len() <= 4 * most && up.counts.iter().sum::<u64>() <= 4 * up.len() as u64 { 4 * most } else { most };
+        let free = kinds.iter().all(|kind| kind.cost == 0);
+        let tolerance = (self.target / 8.0).min(0.002);
+        let classes = Classes::new(up, kinds, most.min(CLASSES.1));
+        let same = classes.exact && up == down;
+        let rounded = classes.items(up, u64::max);
+        let mut columns = Columns::new(&rounded, kinds, Vec::new(), clock, &mut self.rng);
+        let good = if free { 0.98 } else { self.lower as f64 * (1.0 + self.target / 2.0) };
+        let sufficient = |search: &Self| match &search.best {
+            Some((_, cost)) => ((*cost as f64 / (1.0 + search.target)).ceil() as u128).saturating_add(1).min(*cost),
+            None => IMPOSSIBLE,
+        };
+        let (enough, lower) = (sufficient(self), &mut self.lower);
+        let prover = same.then_some(Prover { items: down, classes: &classes.members, lower, sufficient: enough });
+        columns.run(good, tolerance, prover, &clock.share(0.6), &mut self.rng);
+        if !self.is_done() && !columns.used.is_empty() {
+            self.complete(classes.deal(up, &columns.floor()), 4, &clock.share(0.1));
+        }
+        let mut settled = columns.settled && classes.exact;
+
+        if !same && !self.is_done() && !clock.expired() {
+            let classes = Classes::new(down, kinds, most.min(CLASSES.1));
+            let rounded = classes.items(down, u64::min);
+            let mut columns = Columns::new(
+                &rounded,
+                kinds,
+                columns
+                    .seeds()
+                    .into_iter()
+                    .filter(|(_, slots)| {
+                        slots
+                            .iter()
+                            .all(|&(item, copies)| rounded.counts.get(item).is_some_and(|&count| copies <= count))
+                    })
+                    .collect(),
+                clock,
+                &mut self.rng,
+            );
+            let good = if free { 1.0 } else { self.lower as f64 };
+            let prover =
+                Prover { items: down, classes: &classes.members, sufficient: sufficient(self), lower: &mut self.lower };
+            columns.run(good, tolerance, Some(prover), &clock.share(0.8), &mut self.rng);
+            settled &= columns.settled && classes.exact;
+        }
+        // Rounding down loses up to a bin for each pattern, which matters only when bins are few.
+        let bins: f64 = columns.used.iter().map(|used| used.1).sum();
+        let matters = columns.used.len() as f64 > bins * self.target / 2.0;
+        if !self.is_done() && matters && (columns.settled || self.round > 0) {
+            let fixed = columns.dive(clock, &mut self.rng);
+            self.complete(classes.deal(up, &fixed), 4, clock);
+        }
+        self.columns_done = (settled && self.round > 0) || (most >= CLASSES.1 && self.round > 3);
+    }
+
+    /// Local search: places what the nearest draft leaves over, or empties one bin after another.
+    fn polish(&mut self, effort: usize, clock: &Clock) {
+        let (items, kinds) = (&self.instance.up, self.kinds);
+        let steps = 8 * effort * items.counts.iter().sum::<u64>().clamp(8, 256) as usize;
+        while !self.is_done() && !clock.expired() {
+            let draft = match (&self.best, &self.nearest) {
+                (Some((bins, _)), _) => {
+                    let mut draft = Draft { bins: bins.clone(), left: vec![0; items.len()] };
+                    let noise = |rng: &mut SmallRng| if effort > 1 { rng.random_range(1.0..1.5) } else { 1.0 };
+                    let waste = |bin: &Bin| {
+                        (emptiness(items, kinds, bin) + 1e-3) * kinds[bin.kind].cost as f64 * noise(&mut self.rng)
+                    };
+                    let wastes = bins.iter().map(waste).enumerate().filter(|&(at, _)| !bins[at].slots.is_empty());
+                    let Some((at, _)) = wastes.max_by(|a, b| a.1.total_cmp(&b.1)) else { return };
+                    draft.bins[at].repeat -= 1;
+                    draft.bins[at].slots.iter().for_each(|&(group, copies)| draft.left[group] += copies);
+                    draft
+                }
+                (None, Some((draft, _))) => draft.clone(),
+                (None, None) => return,
+            };
+            let repaired = repair(items, kinds, &draft, self.best.is_none(), steps, clock, &mut self.rng);
+            if !repaired.is_some_and(|bins| self.offer(bins)) {
+                return;
+            }
+        }
+    }
+}
