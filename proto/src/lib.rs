@@ -4,6 +4,7 @@
 //! `..Default::default()`.
 
 mod codec;
+pub mod convert;
 mod reason;
 
 pub use pbjson_types::{Duration, Empty, Timestamp};
