@@ -1,2 +1,47 @@
-//! x
-fn main() {}
+//! `packsketchd`: the server. Data flows from `transport` through `access` and `api` into the `log`, whose commands
+//! the `machine` applies to the `state` and writes to the `store`. Questions go from `api` to `solve`.
+
+mod access;
+mod api;
+mod config;
+mod error;
+mod log;
+mod machine;
+mod serve;
+mod solve;
+mod state;
+mod store;
+mod time;
+mod transport;
+mod watched;
+
+use std::{
+    io::{IsTerminal, stderr},
+    process::ExitCode,
+};
+
+use clap::Parser;
+use tracing_subscriber::EnvFilter;
+
+use crate::config::{Config, LogFormat};
+
+fn main() -> ExitCode {
+    let config = Config::parse();
+    let terminal = stderr().is_terminal();
+    let logs = tracing_subscriber::fmt()
+        .with_env_filter(EnvFilter::new(&config.log_level))
+        .with_writer(stderr)
+        .log_internal_errors(false);
+    match config.log_format.unwrap_or(if terminal { LogFormat::Text } else { LogFormat::Json }) {
+        LogFormat::Text => logs.with_ansi(terminal).init(),
+        LogFormat::Json => logs.json().flatten_event(true).init(),
+    }
+    let runtime = tokio::runtime::Runtime::new().map_err(anyhow::Error::from);
+    match runtime.and_then(|runtime| runtime.block_on(serve::run(config))) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            tracing::error!("{error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}

@@ -1,0 +1,134 @@
+//! Adding, removing and merging: from wire requests to changes.
+
+use std::sync::Arc;
+
+use packsketch::{Summary, quantity};
+use packsketch_proto::{Timestamp, convert, v1};
+use prost::bytes::Bytes;
+
+use super::{Api, permitted, readable};
+use crate::{
+    access::{Caller, Scope},
+    error::{Error, Result, at_most, refuse},
+    state::{Applied, Change, Rows, Sequenced, Write},
+    time::Time,
+};
+
+const MAX_PRODUCER_BYTES: usize = 128;
+/// What the exported summaries of one merge may take in memory, which can be far more than their bytes.
+const MAX_DECODED_BYTES: usize = 256 << 20;
+
+impl Api {
+    pub async fn add(&self, caller: &Caller, request: v1::AddRequest) -> Result<v1::AddResponse> {
+        let sequence = request.sequence;
+        Ok(acknowledgement(self.submit_one(self.read_batch(caller, request)?).await?, sequence))
+    }
+
+    pub async fn merge(&self, caller: &Caller, request: v1::MergeRequest) -> Result<v1::MergeResponse> {
+        let name = permitted(caller, Scope::Write, &request.name)?;
+        let count = request.sources.len() + request.exported.len();
+        at_most("the number of summaries to merge", count, self.limits.max_sources, "--max-sources")?;
+        let sources = readable(caller, request.sources.iter())?;
+        if count == 0 {
+            refuse!(InvalidRequest, "give `sources`, `exported` or both");
+        }
+        if sources.contains(&name) {
+            refuse!(InvalidRequest, "{name:?} is among its own sources, which would count its items twice");
+        }
+        let (sequenced, time) = (sequenced(&request.producer, request.sequence)?, time(request.time.as_ref())?);
+        let exported = match request.exported {
+            exported if exported.is_empty() => Vec::new(),
+            exported => self.helpers.run(move |_| decode_all(&exported)).await?,
+        };
+        let write = Write::Merge { sources, exported };
+        let Applied { revision, duplicate } = self.submit_one(Change::Write { name, sequenced, time, write }).await?;
+        Ok(v1::MergeResponse { revision: Some(revision), duplicate })
+    }
+
+    pub async fn get_producer(
+        &self,
+        caller: &Caller,
+        request: v1::GetProducerRequest,
+    ) -> Result<v1::GetProducerResponse> {
+        let name = permitted(caller, Scope::Write, &request.name)?;
+        if request.producer.is_empty() {
+            refuse!(InvalidRequest, "name the `producer`");
+        }
+        let (catalog, _) = self.read(false).await?;
+        let known = catalog.entry(&name)?.producers.get(&request.producer);
+        Ok(v1::GetProducerResponse {
+            next_sequence: Some(known.map_or(1, |producer| producer.sequence + 1)),
+            update_time: known.map(|producer| producer.updated.to_wire()),
+        })
+    }
+
+    pub(super) fn read_batch(&self, caller: &Caller, request: v1::AddRequest) -> Result<Change> {
+        let v1::AddRequest { name, values, counts, items, producer, sequence, values_le, remove, time: at } = request;
+        let name = permitted(caller, Scope::Write, &name)?;
+        let rows = match (values.is_empty(), values_le.is_empty(), items.is_empty()) {
+            (_, true, true) => Rows { columns: None, values, counts },
+            (true, false, true) => Rows { columns: None, values: convert::values_from_le(&values_le)?, counts },
+            (true, true, false) if counts.is_empty() => rows_of(&items)?,
+            (true, true, false) => refuse!(InvalidBatch, "`counts` goes with `values`; give each item its `count`"),
+            _ => refuse!(InvalidBatch, "give only one of `values`, `values_le` and `items`"),
+        };
+        if rows.values.len() > self.limits.max_rows {
+            let width = self.machine.catalog().entry(&name).map(|entry| entry.spec().dimensions.len());
+            let count = rows.values.len() / width.unwrap_or(self.limits.max_dimensions);
+            at_most("the number of rows", count, self.limits.max_rows, "--max-rows")?;
+        }
+        let write = if remove { Write::Remove(Arc::new(rows)) } else { Write::Add(Arc::new(rows)) };
+        Ok(Change::Write { name, sequenced: sequenced(&producer, sequence)?, time: time(at.as_ref())?, write })
+    }
+}
+
+pub fn acknowledgement(applied: Applied, sequence: u64) -> v1::AddResponse {
+    v1::AddResponse { revision: Some(applied.revision), duplicate: applied.duplicate, sequence }
+}
+
+fn decode_all(exported: &[Bytes]) -> Result<Vec<Summary>> {
+    let mut memory = 0;
+    let decode = |(index, bytes): (usize, &Bytes)| {
+        let summary = Summary::decode(bytes).map_err(|e| Error::from(e).about(format_args!("exported[{index}]")))?;
+        memory += summary.memory_bytes();
+        if memory > MAX_DECODED_BYTES {
+            refuse!(LimitExceeded, "the exported summaries take too much memory; merge at most {index} at a time");
+        }
+        Ok(summary)
+    };
+    exported.iter().enumerate().map(decode).collect()
+}
+
+fn time(wire: Option<&Timestamp>) -> Result<Option<Time>> {
+    wire.map(|wire| Time::from_wire("time", wire)).transpose()
+}
+
+fn sequenced(producer: &str, sequence: u64) -> Result<Option<Sequenced>> {
+    match (producer.len(), sequence) {
+        (0, 0) => Ok(None),
+        (0, _) => refuse!(InvalidRequest, "`sequence` needs a `producer`"),
+        (_, 0) => refuse!(InvalidRequest, "`producer` needs a `sequence`, counting from 1"),
+        (..=MAX_PRODUCER_BYTES, _) => Ok(Some(Sequenced { producer: producer.into(), sequence })),
+        (length, _) => refuse!(InvalidRequest, "`producer` has {length} bytes; use at most {MAX_PRODUCER_BYTES}"),
+    }
+}
+
+/// Rows whose columns are the dimensions that the first item names.
+fn rows_of(items: &[v1::Item]) -> Result<Rows> {
+    let columns: Vec<String> = items.iter().take(1).flat_map(|item| item.sizes.keys().cloned()).collect();
+    let mut values = Vec::new();
+    for (index, item) in items.iter().enumerate() {
+        if !item.sizes.keys().eq(&columns) {
+            let named: Vec<_> = item.sizes.keys().collect();
+            refuse!(
+                InvalidBatch,
+                "items[{index}] has {named:?} and items[0] has {columns:?}; give each every dimension"
+            );
+        }
+        for (dimension, text) in &item.sizes {
+            let about = |error| Error::from(error).about(format_args!("items[{index}], {dimension:?}"));
+            values.push(quantity::parse(text).map_err(about)?);
+        }
+    }
+    Ok(Rows { columns: Some(columns), values, counts: items.iter().map(|item| item.count.unwrap_or(1)).collect() })
+}

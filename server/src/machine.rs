@@ -1,0 +1,129 @@
+//! Joins the state to the store: applies commands to a copy of the catalog, stores the difference, and only then
+//! shows the copy to readers. So nothing is visible or acknowledged before it is synced.
+
+use std::{
+    panic::{AssertUnwindSafe, catch_unwind},
+    path::Path,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use packsketch_proto::Reason;
+use parking_lot::{Mutex, RwLock};
+
+use crate::{
+    error::{Error, Result, refuse},
+    state::{Catalog, Command, Journal, Outcome, apply},
+    store::Store,
+};
+
+/// The least time between attempts to reopen a failing store.
+const RETRY_INTERVAL: Duration = Duration::from_millis(250);
+
+pub struct Machine {
+    published: RwLock<Arc<Catalog>>,
+    disk: Mutex<Disk>,
+}
+
+struct Disk {
+    store: Store,
+    failure: Option<Failure>,
+}
+
+struct Failure {
+    /// The catalog that the failed write may yet have stored.
+    uncertain: Arc<Catalog>,
+    error: Error,
+    since: Instant,
+}
+
+impl Machine {
+    pub fn open(data_dir: &Path, discard_damaged_log: bool) -> anyhow::Result<Machine> {
+        let (store, catalog) = Store::open(data_dir, discard_damaged_log)?;
+        Ok(Machine { published: RwLock::new(Arc::new(catalog)), disk: Mutex::new(Disk { store, failure: None }) })
+    }
+
+    /// Everything that is on disk. Never waits for a write.
+    pub fn catalog(&self) -> Arc<Catalog> {
+        self.published.read().clone()
+    }
+
+    /// Applies commands in order with one synced write, and returns the outcome of each. Blocks.
+    ///
+    /// After an error, all of them or none have taken effect; the next call that succeeds has settled which.
+    pub fn commit(&self, commands: &[Command]) -> Result<Vec<Outcome>> {
+        let mut disk = self.disk.lock();
+        self.recover(&mut disk)?;
+        let old = self.catalog();
+        let (mut new, journal, outcomes) = stage(&old, commands);
+        if new.revision != old.revision {
+            let written = catch_unwind(AssertUnwindSafe(|| disk.store.write(&old, &mut new, &journal)));
+            if let Err(cause) = written.unwrap_or_else(|_| Err(anyhow::anyhow!("encoding the records panicked"))) {
+                tracing::error!(
+                    cause = format!("{cause:#}"),
+                    "a write failed; writes are refused until the store recovers"
+                );
+                let error = storage_failed(&cause);
+                disk.failure = Some(Failure { uncertain: Arc::new(new), error: error.clone(), since: Instant::now() });
+                return Err(error);
+            }
+            *self.published.write() = Arc::new(new);
+        }
+        Ok(outcomes)
+    }
+
+    /// Writes a backup called `name` in `folder`, and returns its revision. Blocks, and holds up writes meanwhile.
+    pub fn back_up(&self, folder: &Path, name: &str) -> Result<u64> {
+        let mut disk = self.disk.lock();
+        self.recover(&mut disk)?;
+        if folder.join(name).exists() {
+            refuse!(BackupExists, "a backup {name:?} exists; choose another name");
+        }
+        disk.store.back_up(folder, name).map_err(|cause| storage_failed(&cause).about("the backup failed"))?;
+        Ok(self.catalog().revision)
+    }
+
+    /// After a failed write, reopens the store and brings the catalog in line with it.
+    fn recover(&self, disk: &mut Disk) -> Result<()> {
+        let Some(failure) = &mut disk.failure else { return Ok(()) };
+        if failure.since.elapsed() >= RETRY_INTERVAL {
+            let cause = match disk.store.reopen() {
+                Ok(revision) if revision == self.catalog().revision || revision == failure.uncertain.revision => {
+                    if revision == failure.uncertain.revision {
+                        *self.published.write() = failure.uncertain.clone();
+                    }
+                    disk.failure = None;
+                    tracing::info!(revision, "the store has recovered");
+                    return Ok(());
+                }
+                Ok(revision) => anyhow::anyhow!("the database has gone back to revision {revision}; restore a backup"),
+                Err(cause) => cause,
+            };
+            (failure.error, failure.since) = (storage_failed(&cause), Instant::now());
+        }
+        Err(failure.error.clone())
+    }
+}
+
+fn storage_failed(cause: &anyhow::Error) -> Error {
+    Error::new(Reason::StorageFailed, format!("the server cannot write to its disk; try again later: {cause:#}"))
+}
+
+/// Applies the commands to a copy. One that panics may leave the copy half changed, so the group starts over without it.
+fn stage(old: &Catalog, commands: &[Command]) -> (Catalog, Journal, Vec<Outcome>) {
+    let mut faulty = Vec::new();
+    'group: loop {
+        let (mut new, mut journal, mut outcomes) = (old.clone(), Journal::new(), Vec::with_capacity(commands.len()));
+        for (index, command) in commands.iter().enumerate() {
+            if faulty.contains(&index) {
+                outcomes.push(Error::new(Reason::Internal, "a fault in the server; nothing was changed").into());
+            } else if let Ok(outcome) = catch_unwind(AssertUnwindSafe(|| apply(&mut new, &mut journal, command))) {
+                outcomes.push(outcome);
+            } else {
+                faulty.push(index);
+                continue 'group;
+            }
+        }
+        return (new, journal, outcomes);
+    }
+}

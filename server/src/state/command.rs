@@ -1,0 +1,108 @@
+//! The commands that change the catalog. A command holds all that its effect depends on, the time and the limits
+//! included, so that it has the same effect wherever and whenever it is applied to the same catalog.
+
+use std::{sync::Arc, time::Duration};
+
+use packsketch::Summary;
+
+use super::{Name, Rows, Window};
+use crate::{error::Error, time::Time};
+
+/// Changes that are applied in order, up to the first that is refused.
+pub struct Command {
+    pub time: Time,
+    pub quotas: Quotas,
+    pub changes: Vec<Change>,
+}
+
+/// The limits that depend on what the catalog holds, as the receiving server had them.
+#[derive(Clone, Copy)]
+pub struct Quotas {
+    pub max_summaries: usize,
+    pub max_buckets: usize,
+    pub max_producers: usize,
+    pub producer_retention: Duration,
+    /// Measured before the command was made, because equal summaries need not take equal memory.
+    pub memory_is_full: bool,
+}
+
+/// Takes effect whole or not at all.
+pub enum Change {
+    /// `blank` is an empty summary of the spec.
+    Create {
+        name: Name,
+        blank: Arc<Summary>,
+        window: Option<Window>,
+    },
+    Delete {
+        name: Name,
+        allow_missing: bool,
+        revision: Option<u64>,
+    },
+    /// `time` picks the bucket, and defaults to the command's.
+    Write {
+        name: Name,
+        sequenced: Option<Sequenced>,
+        time: Option<Time>,
+        write: Write,
+    },
+    /// Drops the buckets that have expired by the command's time.
+    Expire {
+        name: Name,
+    },
+}
+
+pub enum Write {
+    Add(Arc<Rows>),
+    Remove(Arc<Rows>),
+    Merge { sources: Vec<Name>, exported: Vec<Summary> },
+}
+
+/// Makes a write safe to repeat.
+pub struct Sequenced {
+    pub producer: Name,
+    pub sequence: u64,
+}
+
+/// A change that was accepted.
+#[derive(Clone, Copy, Debug)]
+pub struct Applied {
+    /// The summary's revision afterwards.
+    pub revision: u64,
+    /// It had taken effect before, and nothing changed.
+    pub duplicate: bool,
+}
+
+/// What became of a command.
+#[derive(Debug, Default)]
+pub struct Outcome {
+    /// One for each change before the first refusal.
+    pub applied: Vec<Applied>,
+    pub refusal: Option<Error>,
+}
+
+impl From<Error> for Outcome {
+    fn from(error: Error) -> Outcome {
+        Outcome { applied: Vec::new(), refusal: Some(error) }
+    }
+}
+
+impl Change {
+    /// Roughly the bytes that it takes in memory.
+    pub fn weight(&self) -> usize {
+        256 + match self {
+            Change::Create { blank, .. } => blank.memory_bytes(),
+            Change::Write { write: Write::Add(rows) | Write::Remove(rows), .. } => rows.bytes(),
+            Change::Write { write: Write::Merge { exported, .. }, .. } => {
+                exported.iter().map(Summary::memory_bytes).sum()
+            }
+            Change::Delete { .. } | Change::Expire { .. } => 0,
+        }
+    }
+}
+
+impl Command {
+    pub fn weight(&self) -> usize {
+        self.changes.iter().map(Change::weight).sum()
+    }
+}

@@ -1,0 +1,121 @@
+//! Rebuilds the catalog from the records. A summary whose records fail any check is marked damaged, and the rest load.
+
+use std::{sync::Arc, time::Duration};
+
+use anyhow::{Context, anyhow, bail, ensure};
+use packsketch::{Batch, ErrorKind, Summary};
+use rocksdb::{DB, ReadOptions};
+
+use super::{
+    records::{Deltas, Head, Key, META_KEY, Meta, Origin, Progress, Snapshot, split, unseal},
+    write::head,
+};
+use crate::{
+    state::{Catalog, Entry, Held, Logged, Part, Producer, Sketch, Window},
+    time::Time,
+};
+
+pub type Record = (Box<[u8]>, Box<[u8]>);
+
+/// Every record, in order. With `verify`, RocksDB fails at a block whose own checksum is wrong.
+pub fn records(db: &DB, verify: bool) -> impl Iterator<Item = Result<Record, rocksdb::Error>> {
+    let mut options = ReadOptions::default();
+    options.set_verify_checksums(verify);
+    options.fill_cache(false);
+    db.iterator_opt(rocksdb::IteratorMode::Start, options)
+}
+
+pub fn load(db: &DB) -> anyhow::Result<Catalog> {
+    let mut catalog = Catalog::default();
+    let mut meta = None;
+    let mut group: Vec<Record> = Vec::new();
+    let name_of = |record: &Record| split(&record.0).map(|(name, _)| name.to_owned());
+    let mut name = None;
+    for record in records(db, true) {
+        let record = record?;
+        if *record.0 == *META_KEY {
+            meta = unseal::<Meta>(META_KEY, &record.1);
+            continue;
+        }
+        let next = name_of(&record);
+        if next != name {
+            admit(&mut catalog, std::mem::replace(&mut name, next), &std::mem::take(&mut group))?;
+        }
+        group.push(record);
+    }
+    admit(&mut catalog, name, &group)?;
+    let meta = meta.context("the database's root record is damaged; restore a backup")?;
+    let (found, expected) = (catalog.len() as u64, meta.summaries);
+    ensure!(found >= expected, "the database is damaged: {found} of {expected} summaries are left; restore a backup");
+    catalog.revision = meta.revision;
+    Ok(catalog)
+}
+
+fn admit(catalog: &mut Catalog, name: Option<String>, group: &[Record]) -> anyhow::Result<()> {
+    let Some(name) = name else { return Ok(()) };
+    let held = match entry(group) {
+        Ok(entry) => Held::Sound(Arc::new(entry)),
+        Err(error) => {
+            if error.downcast_ref::<packsketch::Error>().is_some_and(|error| error.kind() == ErrorKind::NewerFormat) {
+                bail!("summary {name:?} was stored by a newer version of packsketchd; run that version: {error}");
+            }
+            tracing::error!(summary = name, cause = %error, "a summary is damaged and will answer DATA_LOSS");
+            Held::Damaged
+        }
+    };
+    catalog.insert(name.into(), held);
+    Ok(())
+}
+
+fn key((key, _): &Record) -> Option<Key<'_>> {
+    Key::parse(split(key)?.1)
+}
+
+fn value<T: prost::Message + Default>(record: &Record) -> anyhow::Result<T> {
+    unseal(&record.0, &record.1).ok_or_else(|| anyhow!("record {:?} fails its checksum", key(record)))
+}
+
+fn entry(group: &[Record]) -> anyhow::Result<Entry> {
+    let [first, middle @ .., last] = group else { bail!("records are missing") };
+    ensure!(key(first) == Some(Key::Origin) && key(last) == Some(Key::Head), "records are missing");
+    let (origin, stored_head): (Origin, Head) = (value(first)?, value(last)?);
+    let window = (origin.bucket_seconds > 0).then_some(Window {
+        bucket: Duration::from_secs(origin.bucket_seconds),
+        retention: Duration::from_secs(origin.retention_seconds),
+    });
+    let blank = Arc::new(Summary::decode(&origin.blank)?);
+    let mut entry = Entry::new(blank, window, origin.incarnation, Time(origin.created));
+    (entry.revision, entry.updated) = (stored_head.revision, Time(stored_head.updated));
+    for run in middle.chunk_by(|_, next| matches!(key(next), Some(Key::Part { index: 1.., .. }))) {
+        match (key(&run[0]), &run[1..]) {
+            (Some(Key::Part { start, index: 0 }), deltas) => {
+                let part = part(start, value(&run[0])?, deltas)?;
+                ensure!(entry.items().checked_add(part.sketch.items()).is_some(), "the counts overflow");
+                entry.insert_part(start, part);
+            }
+            (Some(Key::Producer(name)), []) => {
+                let Progress { sequence, updated } = value(&run[0])?;
+                entry.producers.set(name.into(), Producer { sequence, updated: Time(updated) });
+            }
+            (key, _) => bail!("record {key:?} is out of place"),
+        }
+    }
+    ensure!(head(&entry) == stored_head, "the records do not add up to their totals");
+    Ok(entry)
+}
+
+fn part(start: Time, snapshot: Snapshot, deltas: &[Record]) -> anyhow::Result<Part> {
+    let mut summary = Summary::decode(&snapshot.summary)?;
+    let (mut revision, mut logged) = (snapshot.revision, Logged::snapshot(snapshot.summary.len()));
+    for record in deltas {
+        let deltas: Deltas = value(record)?;
+        let in_order = key(record) == Some(Key::Part { start, index: logged.records }) && deltas.revision > revision;
+        ensure!(in_order, "record {:?} is out of place", key(record));
+        for stored in &deltas.batches {
+            let batch = Batch::new(summary.spec().dimensions.len(), &stored.values, &stored.counts)?;
+            if stored.remove { summary.remove(&batch)? } else { summary.add(&batch)? }
+        }
+        (revision, logged) = (deltas.revision, logged.and_deltas(record.1.len()));
+    }
+    Ok(Part { sketch: Sketch::new(summary), revision, logged })
+}

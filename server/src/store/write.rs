@@ -1,0 +1,141 @@
+//! Turns what a group of commands touched into one atomic RocksDB batch.
+//!
+//! A part is stored as a snapshot and the batches since. Batches are appended until they would outweigh the snapshot,
+//! and then a new snapshot replaces them all. So a small write costs about its own size, a flood costs one snapshot a
+//! commit, and a start replays about as many bytes as it loads.
+
+use rocksdb::WriteBatch;
+
+use super::records::{Deltas, Head, Key, META_KEY, Meta, Origin, Progress, Snapshot, StoredBatch, put};
+use crate::{
+    error::Result,
+    state::{Catalog, Delta, Entry, Held, Journal, Logged, PartChange, Touched},
+    time::Time,
+};
+
+/// What a record costs besides its rows: to write, to read at the start, and to delete.
+const RECORD_BYTES: usize = 128;
+
+impl Logged {
+    pub(super) fn snapshot(bytes: usize) -> Logged {
+        Logged { records: 1, room: bytes }
+    }
+
+    pub(super) fn and_deltas(self, bytes: usize) -> Logged {
+        Logged { records: self.records + 1, room: self.room.saturating_sub(RECORD_BYTES + bytes) }
+    }
+}
+
+/// The batch that takes the store from `old` to `new`. Notes in `new` how its parts are then stored.
+pub fn changes(old: &Catalog, new: &mut Catalog, journal: &Journal) -> Result<WriteBatch> {
+    let mut batch = WriteBatch::default();
+    for (name, touched) in journal {
+        let mut writer = Writer { batch: &mut batch, name };
+        let incarnation = new.entry(name).ok().map(|entry| entry.incarnation);
+        let stored = match old.held(name) {
+            Some(Held::Sound(stored)) if Some(stored.incarnation) == incarnation => Some(&**stored),
+            Some(gone) => {
+                writer.delete_summary(gone);
+                None
+            }
+            None => None,
+        };
+        if incarnation.is_some() {
+            new.edit(name, |entry| {
+                writer.summary(stored, entry, touched);
+                Ok(())
+            })?;
+        }
+    }
+    put(&mut batch, META_KEY, &Meta { revision: new.revision, summaries: new.len() as u64 });
+    Ok(batch)
+}
+
+pub fn head(entry: &Entry) -> Head {
+    Head {
+        revision: entry.revision,
+        updated: entry.updated.0,
+        items: entry.items(),
+        parts: entry.parts().size() as u64,
+        sequences: entry.producers.checksum(),
+        incarnation: entry.incarnation,
+    }
+}
+
+struct Writer<'a> {
+    batch: &'a mut WriteBatch,
+    name: &'a str,
+}
+
+impl Writer<'_> {
+    fn put(&mut self, key: Key, record: &impl prost::Message) {
+        put(self.batch, &key.of(self.name), record);
+    }
+
+    fn delete(&mut self, key: Key) {
+        self.batch.delete(key.of(self.name));
+    }
+
+    fn delete_part(&mut self, start: Time, indexes: std::ops::Range<u32>) {
+        indexes.for_each(|index| self.delete(Key::Part { start, index }));
+    }
+
+    fn delete_summary(&mut self, held: &Held) {
+        // Many range deletions slow RocksDB down, so one is used only where the keys are not known.
+        let Held::Sound(entry) = held else {
+            return self.batch.delete_range(format!("{}\0", self.name), format!("{}\x01", self.name));
+        };
+        self.delete(Key::Origin);
+        entry.parts().iter().for_each(|(start, part)| self.delete_part(*start, 0..part.logged.records));
+        entry.producers.names().for_each(|producer| self.delete(Key::Producer(producer)));
+        self.delete(Key::Head);
+    }
+
+    fn summary(&mut self, stored: Option<&Entry>, entry: &mut Entry, touched: &Touched) {
+        if stored.is_none() {
+            let origin = Origin {
+                blank: entry.blank.encode(),
+                bucket_seconds: entry.window.map_or(0, |window| window.bucket.as_secs()),
+                retention_seconds: entry.window.map_or(0, |window| window.retention.as_secs()),
+                incarnation: entry.incarnation,
+                created: entry.created.0,
+            };
+            self.put(Key::Origin, &origin);
+        }
+        for (&start, change) in &touched.parts {
+            let logged = stored.and_then(|stored| stored.parts().get(&start)).map(|part| part.logged);
+            self.part(entry, start, change, logged.unwrap_or_default());
+        }
+        for name in &touched.producers {
+            match entry.producers.get(name) {
+                Some(at) => self.put(Key::Producer(name), &Progress { sequence: at.sequence, updated: at.updated.0 }),
+                None => self.delete(Key::Producer(name)),
+            }
+        }
+        self.put(Key::Head, &head(entry));
+    }
+
+    fn part(&mut self, entry: &mut Entry, start: Time, change: &PartChange, logged: Logged) {
+        let Some(part) = entry.parts().get(&start) else { return self.delete_part(start, 0..logged.records) };
+        let revision = part.revision;
+        let bytes = |deltas: &[Delta]| deltas.iter().map(|delta| 8 + delta.rows.bytes()).sum::<usize>();
+        let logged = match change {
+            PartChange::Deltas(deltas) if RECORD_BYTES + bytes(deltas) <= logged.room => {
+                let batches = deltas.iter().map(|Delta { rows, remove }| StoredBatch {
+                    values: rows.values.clone(),
+                    counts: rows.counts.clone(),
+                    remove: *remove,
+                });
+                self.put(Key::Part { start, index: logged.records }, &Deltas { revision, batches: batches.collect() });
+                logged.and_deltas(bytes(deltas))
+            }
+            _ => {
+                let snapshot = Snapshot { revision, summary: part.sketch.encode() };
+                self.put(Key::Part { start, index: 0 }, &snapshot);
+                self.delete_part(start, 1..logged.records);
+                Logged::snapshot(snapshot.summary.len())
+            }
+        };
+        entry.set_logged(start, logged);
+    }
+}

@@ -1,0 +1,120 @@
+//! Accepts connections, with TLS if it is configured, and serves HTTP/2 and HTTP/1.1 on them.
+
+use std::{io, sync::Arc, time::Duration};
+
+use anyhow::{Context, ensure};
+use futures_util::{Stream, StreamExt, stream};
+use tokio::net::{TcpListener, TcpStream};
+use tokio_rustls::{
+    TlsAcceptor,
+    rustls::{
+        RootCertStore, ServerConfig,
+        crypto::ring,
+        pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
+        server::WebPkiClientVerifier,
+    },
+};
+use tokio_util::sync::CancellationToken;
+use tonic::{service::Routes, transport::Server};
+
+use crate::{config::AccessConfig, watched::Watched};
+
+const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
+const CONCURRENT_HANDSHAKES: usize = 4096;
+/// How long to wait when `accept` fails, as it does while the process has no file descriptor left.
+const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
+const KEEPALIVE: Duration = Duration::from_secs(60);
+const STREAM_WINDOW: u32 = 2 << 20;
+/// Several streams' worth, so that one that is held back does not stall the others of its connection.
+const CONNECTION_WINDOW: u32 = 8 * STREAM_WINDOW;
+
+pub struct Tls(Arc<Watched<TlsAcceptor>>);
+
+impl Tls {
+    pub fn new(config: &AccessConfig) -> anyhow::Result<Option<Tls>> {
+        let paths: Vec<_> =
+            [&config.tls_cert, &config.tls_key, &config.tls_client_ca].into_iter().flatten().cloned().collect();
+        (!paths.is_empty()).then(|| Watched::start("TLS files", paths, acceptor).map(Tls)).transpose()
+    }
+}
+
+/// Takes the chain, the key and perhaps the clients' authorities.
+fn acceptor(files: &[Vec<u8>]) -> anyhow::Result<TlsAcceptor> {
+    let certificates = |flag: &str, pem: &[u8]| {
+        let chain = CertificateDer::pem_slice_iter(without_bom(pem)).collect::<Result<Vec<_>, _>>().unwrap_or_default();
+        ensure!(!chain.is_empty(), "{flag} holds no PEM certificate");
+        Ok(chain)
+    };
+    #[allow(
+        deprecated,
+        reason = "ring lacks post-quantum key exchange, but it is what the client uses and builds quickly"
+    )]
+    let provider = Arc::new(ring::default_provider());
+    let verifier = match files.get(2) {
+        None => WebPkiClientVerifier::no_client_auth(),
+        Some(pem) => {
+            let mut roots = RootCertStore::empty();
+            certificates("--tls-client-ca", pem)?.into_iter().try_for_each(|root| roots.add(root))?;
+            // A certificate that is offered must be valid. The guard refuses callers without one, except for health.
+            WebPkiClientVerifier::builder_with_provider(roots.into(), provider.clone())
+                .allow_unauthenticated()
+                .build()?
+        }
+    };
+    let chain = certificates("--tls-cert", &files[0])?;
+    let key = PrivateKeyDer::from_pem_slice(without_bom(&files[1])).ok();
+    let mut config = ServerConfig::builder_with_provider(provider)
+        .with_safe_default_protocol_versions()?
+        .with_client_cert_verifier(verifier)
+        .with_single_cert(chain, key.context("--tls-key holds no unencrypted PEM private key")?)
+        .context("--tls-key does not go with --tls-cert")?;
+    config.alpn_protocols = vec![b"h2".to_vec(), b"http/1.1".to_vec()];
+    Ok(Arc::new(config).into())
+}
+
+fn without_bom(text: &[u8]) -> &[u8] {
+    text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text)
+}
+
+fn connections(listener: TcpListener) -> impl Stream<Item = TcpStream> {
+    stream::unfold(listener, |listener| async {
+        loop {
+            match listener.accept().await {
+                Ok((connection, _)) => {
+                    connection.set_nodelay(true).ok();
+                    return Some((connection, listener));
+                }
+                Err(error) => {
+                    tracing::warn!(cause = %error, "cannot accept a connection");
+                    tokio::time::sleep(ACCEPT_PAUSE).await;
+                }
+            }
+        }
+    })
+}
+
+/// Serves until `stopping` is cancelled and every connection has closed.
+pub async fn serve(
+    listener: TcpListener,
+    tls: Option<Tls>,
+    router: axum::Router,
+    stopping: CancellationToken,
+) -> Result<(), tonic::transport::Error> {
+    let server = Server::builder()
+        .accept_http1(true)
+        .http2_keepalive_interval(Some(KEEPALIVE))
+        .initial_stream_window_size(STREAM_WINDOW)
+        .initial_connection_window_size(CONNECTION_WINDOW)
+        .max_frame_size(1 << 18)
+        .max_concurrent_streams(1024);
+    let (routes, stopped) = (Routes::from(router).prepare(), stopping.cancelled_owned());
+    let Some(Tls(acceptor)) = tls else {
+        return server.serve_with_incoming_shutdown(routes, connections(listener).map(io::Result::Ok), stopped).await;
+    };
+    let handshake = move |connection| {
+        let accepted = tokio::time::timeout(HANDSHAKE_TIMEOUT, acceptor.get().accept(connection));
+        async { accepted.await?.inspect_err(|error| tracing::debug!(cause = %error, "a TLS handshake failed")) }
+    };
+    let secured = connections(listener).map(handshake).buffer_unordered(CONCURRENT_HANDSHAKES);
+    server.serve_with_incoming_shutdown(routes, secured, stopped).await
+}
