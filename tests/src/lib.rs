@@ -6,7 +6,9 @@
 #![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
 
 mod grpcurl;
+pub mod model;
 mod pki;
+pub mod requests;
 mod server;
 
 use std::{
