@@ -1,2 +1,35 @@
-//! x
-fn main() {}
+//! The `packsketch` command. It exits with 2 for bad input, and with 1 for any other failure.
+
+mod args;
+mod commands;
+mod connection;
+mod flags;
+mod input;
+mod output;
+mod text;
+
+use std::io;
+use std::process::ExitCode;
+
+use clap::Parser;
+use tonic::Code;
+
+use crate::output::WriteFailed;
+
+fn main() -> ExitCode {
+    let Err(error) = commands::run(args::Cli::parse()) else { return ExitCode::SUCCESS };
+    // The reader has seen enough, as in `packsketch list | head`.
+    if error.downcast_ref().is_some_and(|WriteFailed(cause)| cause.kind() == io::ErrorKind::BrokenPipe) {
+        return ExitCode::SUCCESS;
+    }
+    text::say(&format!("error: {error:#}"));
+    ExitCode::from(if is_bad_input(&error) { 2 } else { 1 })
+}
+
+fn is_bad_input(error: &anyhow::Error) -> bool {
+    if let Some(status) = error.downcast_ref().and_then(packsketch_client::Error::status) {
+        return matches!(status.code(), Code::InvalidArgument | Code::OutOfRange);
+    }
+    let internal = |error: &packsketch::Error| error.kind() == packsketch::ErrorKind::Internal;
+    !error.is::<WriteFailed>() && !error.downcast_ref().is_some_and(internal)
+}

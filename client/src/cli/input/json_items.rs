@@ -1,0 +1,75 @@
+//! Items from JSON: an object with a key for each dimension, an array of sizes, or the API's `{"sizes": {..}}`.
+
+use std::borrow::Cow;
+
+use anyhow::{Context, Result, bail};
+use packsketch::quantity;
+use serde_json::{Map, Value};
+
+use super::chunks::Chunker;
+use super::json::{self, Nesting};
+use super::layout::same_name;
+use super::source::Source;
+use super::{Columns, numbers, time};
+use crate::text::quoted;
+
+pub fn read(source: Source, nesting: Nesting, wanted: &Columns, out: &mut Chunker) -> Result<()> {
+    let mut row = Vec::new();
+    let mut names = wanted.sizes.clone();
+    let mut unsettled = wanted.anonymous;
+    json::read(source, nesting, &mut |item, line| {
+        let mut parse = || {
+            row.clear();
+            let mut count = wanted.count.as_deref();
+            let none = Map::new();
+            let object = item.as_object().unwrap_or(&none);
+            let sizes = object.get("sizes").filter(|sizes| sizes.is_object() || sizes.is_array());
+            if sizes.is_some() && object.contains_key("count") {
+                count.get_or_insert("count");
+            }
+            match sizes.unwrap_or(&item) {
+                Value::Object(sizes) => {
+                    if std::mem::take(&mut unsettled) {
+                        names[0] = only_number(sizes, wanted).unwrap_or(&names[0]).clone();
+                    }
+                    for name in &names {
+                        row.push(field(sizes, name, |text| Ok(quantity::parse(text)?))?);
+                    }
+                }
+                Value::Array(sizes) => {
+                    for size in sizes {
+                        row.push(quantity::parse(&text(size))?);
+                    }
+                }
+                size => row.push(quantity::parse(&text(size))?),
+            }
+            if row.len() != names.len() {
+                bail!("the item has {} sizes for {} dimension(s); write one item a line", row.len(), names.len());
+            }
+            let count = count.map_or(Ok(1), |name| field(object, name, numbers::count))?;
+            Ok((count, wanted.time.as_ref().map(|name| field(object, name, time::parse)).transpose()?))
+        };
+        let (count, time) = parse().with_context(|| format!("line {line}"))?;
+        out.push(&row, count, time, line)
+    })
+}
+
+/// The key of the object's only number, apart from its count and time.
+fn only_number<'a>(object: &'a Map<String, Value>, wanted: &Columns) -> Option<&'a String> {
+    let is_free = |key: &str| !wanted.count.iter().chain(&wanted.time).any(|name| same_name(name, key));
+    let is_number = |value: &Value| numbers::is_meant_as_number(text(value).as_bytes());
+    let mut keys = object.iter().filter(|(key, value)| is_free(key) && is_number(value)).map(|(key, _)| key);
+    keys.next().filter(|_| keys.next().is_none() && !object.keys().any(|key| same_name(key, &wanted.sizes[0])))
+}
+
+fn field<T>(object: &Map<String, Value>, name: &str, parse: impl Fn(&str) -> Result<T>) -> Result<T> {
+    let similar = || object.iter().find(|(key, _)| same_name(key, name)).map(|(_, value)| value);
+    let Some(value) = object.get(name).or_else(similar) else {
+        bail!("the item has no key {}; add it, or pick another with --column DIMENSION=KEY", quoted(name));
+    };
+    parse(&text(value)).with_context(|| format!("key {}", quoted(name)))
+}
+
+fn text(value: &Value) -> Cow<'_, str> {
+    value.as_str().map_or_else(|| Cow::Owned(value.to_string()), |text| Cow::Borrowed(text.trim()))
+}

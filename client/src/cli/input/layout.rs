@@ -1,0 +1,232 @@
+//! Works out from the beginning of a table what its delimiter is, where its header stands and where its rows start.
+//!
+//! Only rows that cannot be data are ever passed over as titles.
+
+use anyhow::{Result, bail};
+
+use super::Dialect;
+use super::numbers::{Decimal, is_meant_as_number, is_number};
+use super::records::{Delimiter, Records};
+use crate::text::quoted;
+
+const SAMPLE_ROWS: usize = 1000;
+const MAX_TITLE_ROWS: usize = 50;
+/// In order of preference: a tab is hardly ever part of a value, a space often is.
+const DELIMITERS: [Delimiter; 6] =
+    [Delimiter::TAB, Delimiter::SEMICOLON, Delimiter::COMMA, Delimiter::BAR, Delimiter::NONE, Delimiter::SPACES];
+
+/// A row that is not blank.
+#[derive(Clone)]
+pub struct Row {
+    pub line: u64,
+    pub cells: Vec<Vec<u8>>,
+    is_comment: bool,
+}
+
+impl Row {
+    pub fn cell(&self, index: usize) -> &[u8] {
+        self.cells.get(index).map_or(&[], Vec::as_slice)
+    }
+
+    /// The number of cells up to the last that holds something.
+    pub fn filled(&self) -> usize {
+        self.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
+    }
+
+    /// The columns with this name. An exact match goes before one that differs in case, spaces or punctuation.
+    fn named(&self, name: &str) -> Vec<usize> {
+        let matching =
+            |test: &dyn Fn(&[u8]) -> bool| (0..self.cells.len()).filter(|&at| test(&self.cells[at])).collect();
+        let exact: Vec<usize> = matching(&|cell| cell == name.as_bytes());
+        if exact.is_empty() { matching(&|cell| same_name(&String::from_utf8_lossy(cell), name)) } else { exact }
+    }
+}
+
+/// Whether two names differ only in case, spaces and punctuation, as `Memory (MiB)` and `memory_mib` do.
+pub fn same_name(one: &str, other: &str) -> bool {
+    fn letters(name: &str) -> impl Iterator<Item = char> {
+        name.chars().filter(|&c| c.is_alphanumeric() || c == '%').flat_map(char::to_lowercase)
+    }
+    letters(one).next().is_some() && letters(one).eq(letters(other))
+}
+
+/// The shape of a table.
+pub struct Layout {
+    pub delimiter: Delimiter,
+    pub header: Option<Row>,
+    /// The first rows of data.
+    pub sample: Vec<Row>,
+    /// The lines of the titles and comments above the table.
+    pub titles: Vec<u64>,
+    /// Lines up to this one hold no data.
+    pub preamble: u64,
+}
+
+impl Layout {
+    /// Looks for a header with these columns of numbers; failing that, for the first row that holds a number.
+    /// `one_column` says that the table may well be a plain list.
+    pub fn detect(head: &[u8], dialect: &Dialect, names: &[&str], one_column: bool) -> Result<Layout> {
+        let hint = separator_hint(head);
+        let skip = dialect.skip_lines.max(u64::from(hint.is_some()));
+        let delimiters = dialect.delimiter.or(hint).map_or(DELIMITERS.to_vec(), |delimiter| vec![delimiter]);
+        let splits: Vec<_> = delimiters.iter().map(|&delimiter| (delimiter, rows(head, delimiter, skip))).collect();
+
+        let by_names = splits.iter().rev().filter_map(|(delimiter, rows)| {
+            let (at, columns) = header_with(rows, names)?;
+            let fits = |row: &&Row| {
+                row.filled() <= rows[at].cells.len() && columns.iter().all(|&column| is_number(row.cell(column)))
+            };
+            let splits_header = rows[at].cells.len() > 1 || *delimiter == Delimiter::NONE || splits.len() == 1;
+            splits_header.then(|| (rows[at + 1..].iter().filter(fits).count(), *delimiter, rows, at, columns.clone()))
+        });
+        if let Some((_, delimiter, rows, at, columns)) = by_names.max_by_key(|candidate| candidate.0) {
+            let is_data = |row: &&Row| !row.is_comment && columns.iter().all(|&column| is_number(row.cell(column)));
+            if let Some(row) = rows[..at].iter().find(is_data) {
+                let above = rows[at].line - 1;
+                bail!(
+                    "line {}: numbers stand above the header; if they are no data, pass --skip-lines {above}",
+                    row.line
+                );
+            }
+            return Ok(Layout::new(delimiter, rows, Some(at), at + 1, skip));
+        }
+
+        let guess = |(delimiter, rows): &(Delimiter, Vec<Row>)| Layout::by_first_number(*delimiter, rows, skip);
+        let is_table = |(_, rows): &&(Delimiter, Vec<Row>)| {
+            let rows: Vec<_> = rows.iter().filter(|row| !row.is_comment).collect();
+            let later = &rows[rows.len() / 2..];
+            2 * later.iter().filter(|row| row.cells.len() > 1).count() > later.len()
+        };
+        let list = splits.iter().find(|split| split.0 == Delimiter::NONE).map(guess);
+        let table = splits.iter().find(is_table).map(guess);
+        Ok(match (table, list) {
+            (Some(table), Some(list)) if one_column && list.is_better_read_than(&table, dialect.decimal) => list,
+            (Some(layout), _) | (None, Some(layout)) => layout,
+            (None, None) => guess(&splits[0]),
+        })
+    }
+
+    fn by_first_number(delimiter: Delimiter, rows: &[Row], skip: u64) -> Layout {
+        let holds_number = |row: &Row| !row.is_comment && row.cells.iter().any(|cell| is_meant_as_number(cell));
+        let Some(first) = rows.iter().take(MAX_TITLE_ROWS).position(holds_number) else {
+            // With no number in sight, what follows the first row is reported as bad data.
+            let header = rows.iter().position(|row| !row.is_comment);
+            return Layout::new(delimiter, rows, header, header.map_or(rows.len(), |at| at + 1), skip);
+        };
+        let text: Vec<usize> = (0..first).filter(|&at| !rows[at].is_comment).collect();
+        // A title stands alone or apart. Of several full rows in a run, the first is the header and the rest bad data.
+        let is_full = |at: usize| rows[at].filled() > 1 || rows[first].filled() == 1;
+        let mut header = text.last().copied().filter(|&at| is_full(at));
+        while let Some(at) = header.filter(|&at| at > 0 && text.contains(&(at - 1)))
+            && rows[at - 1].line + 1 == rows[at].line
+            && rows[at - 1].filled() >= rows[at].filled()
+            && !rows[at - 1].cells.iter().take(rows[at].filled()).any(|cell| cell.is_empty() || cell.contains(&b' '))
+        {
+            header = Some(at - 1);
+        }
+        Layout::new(delimiter, rows, header, header.map_or(first, |at| at + 1), skip)
+    }
+
+    fn new(delimiter: Delimiter, rows: &[Row], header: Option<usize>, first: usize, skip: u64) -> Layout {
+        Layout {
+            delimiter,
+            header: header.map(|at| rows[at].clone()),
+            sample: rows[first..].iter().filter(|row| !row.is_comment).cloned().collect(),
+            titles: rows[..header.unwrap_or(first)].iter().map(|row| row.line).collect(),
+            preamble: rows[..first].last().map_or(skip, |row| row.line),
+        }
+    }
+
+    /// Whether lines such as `0,5` and `1 024` are single numbers rather than the rows of `table`.
+    fn is_better_read_than(&self, table: &Layout, decimal: Option<Decimal>) -> bool {
+        let uneven = table.sample.windows(2).any(|pair| pair[0].cells.len() != pair[1].cells.len());
+        self.sample.iter().all(|row| is_number(row.cell(0)))
+            && (uneven || decimal.is_some() || (self.header.is_some() && table.header.is_none()))
+    }
+
+    /// The column with this name, if there is one.
+    pub fn find(&self, name: &str) -> Result<Option<usize>> {
+        let Some(header) = &self.header else { return Ok(None) };
+        match header.named(name)[..] {
+            [] => Ok(None),
+            [column] => Ok(Some(column)),
+            [one, other, ..] => {
+                let (line, one, other) = (header.line, one + 1, other + 1);
+                bail!("line {line}: columns {one} and {other} are both named {}; rename one", quoted(name))
+            }
+        }
+    }
+
+    /// The column with this name or, from 1, this number. `advice` ends the message if there is none.
+    pub fn require(&self, name: &str, advice: &str) -> Result<usize> {
+        let numbered = name.parse::<usize>().ok().and_then(|number| number.checked_sub(1));
+        if let Some(column) = self.find(name)?.or(numbered) {
+            return Ok(column);
+        }
+        let Some(header) = &self.header else {
+            bail!("line {}: there is no header to find column {} in; {advice}", self.first_line(), quoted(name));
+        };
+        let names: Vec<_> = (0..header.filled().min(20)).map(|column| self.describe(column)).collect();
+        let garbled = header.cells.iter().any(|cell| str::from_utf8(cell).is_err());
+        let advice = if garbled { "the header is not UTF-8, so name its code page with --encoding" } else { advice };
+        bail!("line {}: no column is named {}, only {}; {advice}", header.line, quoted(name), names.join(", "))
+    }
+
+    /// The columns in which most rows hold a number.
+    pub fn numeric_columns(&self) -> Vec<usize> {
+        let numbers = |column: usize| self.sample.iter().filter(|row| is_meant_as_number(row.cell(column))).count();
+        (0..self.width()).filter(|&column| numbers(column) > 0 && 2 * numbers(column) >= self.sample.len()).collect()
+    }
+
+    /// How many cells a row may have. It exceeds the header's only if every row ends with spare delimiters.
+    pub fn width(&self) -> usize {
+        let widths = self.sample.iter().map(|row| row.cells.len());
+        match &self.header {
+            Some(header) if self.sample.iter().any(|row| row.filled() > header.cells.len()) => header.cells.len(),
+            Some(header) => header.cells.len().max(widths.min().unwrap_or(0)),
+            None => self.sample.first().map_or(1, |row| row.cells.len()),
+        }
+    }
+
+    pub fn first_line(&self) -> u64 {
+        self.header.as_ref().or(self.sample.first()).map_or(1, |row| row.line)
+    }
+
+    /// A column's name in quotes, or its number.
+    pub fn describe(&self, column: usize) -> String {
+        match self.header.as_ref().map(|header| header.cell(column)) {
+            Some(name) if !name.is_empty() => quoted(&String::from_utf8_lossy(name)),
+            _ => (column + 1).to_string(),
+        }
+    }
+}
+
+/// Excel's first line, such as `sep=;`.
+fn separator_hint(head: &[u8]) -> Option<Delimiter> {
+    match head.strip_prefix(b"sep=")? {
+        [mark, b'\r' | b'\n', ..] => char::from(*mark).to_string().parse().ok(),
+        _ => None,
+    }
+}
+
+/// The first rows after line `skip`. A fault only ends the sample: reading proper will meet it again.
+fn rows(head: &[u8], delimiter: Delimiter, skip: u64) -> Vec<Row> {
+    let (mut records, mut rows) = (Records::new(head, delimiter), Vec::new());
+    while rows.len() < SAMPLE_ROWS
+        && let Ok(Some(record)) = records.next()
+    {
+        if record.line > skip && !record.is_blank() {
+            let cells = record.cells().map(<[u8]>::to_vec).collect();
+            rows.push(Row { line: record.line, cells, is_comment: record.is_comment() });
+        }
+    }
+    rows
+}
+
+/// The first row that has all the names (or the last in a run of such rows), and their columns.
+fn header_with(rows: &[Row], names: &[&str]) -> Option<(usize, Vec<usize>)> {
+    let columns =
+        |at: usize| names.iter().map(|name| rows.get(at)?.named(name).first().copied()).collect::<Option<_>>();
+    let candidates = if names.is_empty() { 0 } else { MAX_TITLE_ROWS };
+    (0..candidates).find_map(|at| Some((at, columns(at).filter(|_| columns(at + 1).is_none())?)))
+}

@@ -1,0 +1,136 @@
+//! Estimates and plans, for people.
+
+use std::cmp::Reverse;
+
+use packsketch::Dimension;
+use packsketch_client::v1::estimate_response::Bounds;
+use packsketch_client::v1::{self, Stop};
+
+use super::table::{bar, table, titled};
+use super::units;
+use crate::text::{grouped, plural, printable};
+
+const COMMONEST_PATTERNS: usize = 5;
+const SLOTS_IN_BRIEF: usize = 4;
+
+pub fn report(reply: &v1::EstimateResponse, dimensions: &[Dimension], whole_plan: bool) -> String {
+    let mut text = format!("{}{}\n", headline(reply), ending(reply.gap(), reply.stop()));
+    text += &format!("{}, summarised in {}\n", plural(reply.items(), "item"), units::bytes(reply.summary_bytes()));
+    text += &caveats(reply.unplaceable(), reply.maybe_unplaceable(), reply.confidence);
+    if reply.items() == reply.unplaceable() {
+        return text;
+    }
+    let packing = matches!(reply.bounds, Some(Bounds::Bins(_)));
+    let rows = reply.utilisation.iter().zip(dimensions).map(|(used, dimension)| {
+        let is_bottleneck = dimensions.len() > 1 && used.dimension == reply.bottleneck;
+        vec![
+            used.dimension.clone(),
+            if packing { units::size(dimension.capacity, dimension.capacity) } else { String::new() },
+            bar(used.share()),
+            format!("{:.1}%", used.share() * 100.0),
+            if is_bottleneck { "bottleneck" } else { "" }.to_owned(),
+        ]
+    });
+    text += &format!("\n{}", table("<><><", rows));
+    text + &plan(&reply.plan, dimensions, if packing { "bins" } else { "machines" }, whole_plan)
+}
+
+/// The whole answer in one line.
+pub fn line(reply: &v1::EstimateResponse) -> String {
+    let mut text = format!("{} for {}", headline(reply), plural(reply.items(), "item"));
+    if reply.unplaceable() > 0 {
+        text += &format!(", {} of them too large", grouped(reply.unplaceable()));
+    }
+    text
+}
+
+pub fn series(reply: &v1::EstimateSeriesResponse) -> String {
+    let points: Vec<_> =
+        reply.points.iter().filter_map(|point| Some((point.start, point.estimate.as_ref()?))).collect();
+    let Some((_, first)) = points.first() else { return "No bucket holds anything in that time.\n".to_owned() };
+    let upper = |estimate: &v1::EstimateResponse| match estimate.bounds {
+        Some(Bounds::Bins(bins)) => bins.upper() as f64,
+        Some(Bounds::Makespan(makespan)) => makespan.upper(),
+        None => 0.0,
+    };
+    let peak = points.iter().map(|(_, estimate)| upper(estimate)).fold(f64::MIN_POSITIVE, f64::max);
+    let rows = points.iter().map(|(start, estimate)| {
+        let too_large = Some(estimate.unplaceable()).filter(|&items| items > 0);
+        let too_large = too_large.map_or_else(String::new, |items| format!("{} too large", grouped(items)));
+        vec![units::time(*start), grouped(estimate.items()), bounds(estimate), bar(upper(estimate) / peak), too_large]
+    });
+    let what = if matches!(first.bounds, Some(Bounds::Bins(_))) { "bins" } else { "makespan" };
+    titled("<>><<", &["from", "items", what], rows)
+}
+
+fn bounds(reply: &v1::EstimateResponse) -> String {
+    match reply.bounds {
+        Some(Bounds::Bins(bins)) => units::count_interval(Some(bins)),
+        Some(Bounds::Makespan(makespan)) => units::interval(Some(makespan)),
+        None => "unknown".to_owned(),
+    }
+}
+
+fn headline(reply: &v1::EstimateResponse) -> String {
+    match (reply.bounds, bounds(reply)) {
+        (Some(Bounds::Bins(_)), one) if one == "1" => "1 bin".to_owned(),
+        (Some(Bounds::Bins(_)), bins) => format!("{bins} bins"),
+        (_, makespan) => format!("Makespan {makespan}"),
+    }
+}
+
+/// How good the answer is, and what would make it better.
+pub fn ending(gap: f64, stop: Stop) -> String {
+    let advice = match stop {
+        _ if gap == 0.0 => return " (optimal)".to_owned(),
+        Stop::TimeLimit => "; a longer --time-limit may narrow it",
+        Stop::Exhausted => "; the solver has nothing left to try",
+        _ => "",
+    };
+    format!(" (gap {}{advice})", units::gap(gap))
+}
+
+/// What the bounds leave out or take on trust.
+pub fn caveats(unplaceable: u64, maybe_unplaceable: u64, confidence: Option<f64>) -> String {
+    let mut text = String::new();
+    if unplaceable > 0 {
+        text += &format!("Left out: {} too large for any bin\n", plural(unplaceable, "item"));
+    }
+    if maybe_unplaceable > 0 {
+        text += &format!("Unsure: the summary cannot tell whether {} would fit\n", plural(maybe_unplaceable, "item"));
+    }
+    if let Some(confidence) = confidence.filter(|&confidence| confidence < 1.0) {
+        text += &format!("True with a probability of at least {}\n", units::percent(confidence));
+    }
+    text
+}
+
+/// The patterns, commonest first. `unit` says what a pattern fills.
+pub fn plan(patterns: &[v1::Pattern], dimensions: &[Dimension], unit: &str, whole: bool) -> String {
+    if patterns.is_empty() {
+        return String::new();
+    }
+    let mut patterns: Vec<_> = patterns.iter().collect();
+    patterns.sort_by_key(|pattern| Reverse(pattern.repeat));
+    let (most_patterns, most_slots) =
+        if whole { (usize::MAX, usize::MAX) } else { (COMMONEST_PATTERNS, SLOTS_IN_BRIEF) };
+    let rows = patterns.iter().take(most_patterns).map(|pattern| {
+        let slot = |slot: &v1::Slot| format!("{} × {}", grouped(slot.count), units::shape(&slot.sizes, dimensions));
+        let mut parts: Vec<_> = pattern.slots.iter().take(most_slots).map(slot).collect();
+        if let Some(rest) = pattern.slots.get(most_slots..).filter(|rest| !rest.is_empty()) {
+            parts.push(format!("{} more", grouped(rest.iter().map(|slot| slot.count).fold(0, u64::saturating_add))));
+        }
+        if pattern.filler.iter().any(|&volume| volume > 0.0) {
+            parts.push(format!("{} of small items", units::shape(&pattern.filler, dimensions)));
+        }
+        let kind = pattern.speed.map_or_else(|| pattern.bin_type.clone(), |speed| format!("at speed {speed}"));
+        vec![grouped(pattern.repeat), kind, if parts.is_empty() { "nothing".to_owned() } else { parts.join(" + ") }]
+    });
+    let holds = printable(&format!("each holds, as count × {}", units::shape_key(dimensions)));
+    let mut text = format!("\n{}", titled("><<", &[unit, "", &holds], rows));
+    if patterns.len() > most_patterns {
+        text +=
+            &format!("  and {}; --plan lists them\n", plural((patterns.len() - most_patterns) as u64, "more pattern"));
+    }
+    text
+}
