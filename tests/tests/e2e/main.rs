@@ -3,4 +3,5 @@
 // Helpers report a failure by panicking, as tests do.
 #![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
 
+mod client;
 mod server;

@@ -1,0 +1,65 @@
+#!/usr/bin/env python3
+"""Times `packsketch pack`, solving included, beside awk summing the same file. Usage: pack_vs_awk.py PACKSKETCH"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+LINES = 10**7
+RUNS = 5
+# A name, an awk statement that prints a row, the capacity, and the awk program that sums the rows.
+WORKLOADS = [
+    ("whole numbers", 'printf "%d\\n", rand() * 1e9', "1e9", "{ s += $1 }"),
+    ("decimals", 'printf "%.6f\\n", rand()', "1", "{ s += $1 }"),
+    ("narrow band", 'printf "%d\\n", 2e8 + rand() * 1.5e8', "1e9", "{ s += $1 }"),
+    ("16 sizes", 'printf "%d\\n", 5 + 4 * int(rand() * 16)', "150", "{ s += $1 }"),
+    (
+        "CSV, 2 of 3 columns",
+        'printf "pod-%d,%d,%d\\n", i, 2 ^ int(rand() * 4), 512 * 2 ^ int(rand() * 7)',
+        "cpu=16,memory=65536",
+        "{ s += $2; t += $3 }",
+    ),
+]
+
+
+def generate(path: Path, row: str, lines: int) -> None:
+    with path.open("w") as file:
+        subprocess.run(["awk", f"BEGIN {{ srand(1); for (i = 0; i < {lines}; i++) {row} }}"], stdout=file, check=True)
+
+
+def run(argv: list[str]) -> tuple[float, float]:
+    """Returns the seconds and the peak MiB of one run."""
+    start = time.perf_counter()
+    process = subprocess.Popen(argv, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status != 0:
+        sys.exit(f"{argv[0]} failed")
+    return time.perf_counter() - start, usage.ru_maxrss / 1024
+
+
+def main(packsketch: str) -> None:
+    os.environ["LC_ALL"] = "C"
+    print(f"{LINES:,} lines; best of {RUNS} alternating runs")
+    print(f"{'input':<22}{'pack':>8}{'awk':>8}{'awk / pack':>12}{'peak at a tenth':>17}{'peak':>10}")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "items.csv")
+        for name, row, capacity, program in WORKLOADS:
+            pack = [packsketch, "pack", str(path), "--capacity", capacity]
+            awk = ["awk", "-F,", program + " END { print s, t }", str(path)]
+            generate(path, row, LINES // 10)
+            _, small_peak = run(pack)
+            generate(path, row, LINES)
+            runs = [(*run(pack), run(awk)[0]) for _ in range(RUNS)]
+            times, peaks, awk_times = zip(*runs, strict=True)
+            ours, theirs = min(times), min(awk_times)
+            speed = f"{ours:>7.2f}s{theirs:>7.2f}s{theirs / ours:>12.2f}"
+            print(f"{name:<22}{speed}{small_peak:>13.0f} MiB{max(peaks):>6.0f} MiB", flush=True)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    main(sys.argv[1])
