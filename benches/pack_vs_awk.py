@@ -14,6 +14,7 @@ RUNS = 5
 WORKLOADS = [
     ("whole numbers", 'printf "%d\\n", rand() * 1e9', "1e9", "{ s += $1 }"),
     ("decimals", 'printf "%.6f\\n", rand()', "1", "{ s += $1 }"),
+    ("17 digits", 'printf "%.17g\\n", rand()', "1", "{ s += $1 }"),
     ("narrow band", 'printf "%d\\n", 2e8 + rand() * 1.5e8', "1e9", "{ s += $1 }"),
     ("16 sizes", 'printf "%d\\n", 5 + 4 * int(rand() * 16)', "150", "{ s += $1 }"),
     (

@@ -1,21 +1,23 @@
 //! `add` and `remove`: send a file to a summary so that each row counts once, however the run ends.
 
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, SystemTime};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use anyhow::{Context, Result, bail};
 use clap::Args;
 use packsketch_client::{convert, v1};
 use uuid::Uuid;
 
+use super::progress::{Progress, lock, report_when_stopped};
 use super::resume::Mark;
 use crate::connection::{self, Connection, Remote};
 use crate::flags;
-use crate::input::{self, Chunk, Items};
+use crate::input::{self, Chunk, Items, Timing};
 use crate::output::{Output, units};
 use crate::text::{self, grouped, plural, printable, quoted};
 
+const MAX_TIME_AHEAD: Duration = Duration::from_secs(24 * 3600);
 const CHANGED: &str = "the rows sent before are not the same now, or the summary or the flags differ, so resuming \
                        could lose items or count them twice";
 
@@ -28,7 +30,7 @@ pub struct Add {
     /// For a summary with a window: the time of all the items [default: now]
     #[arg(long, value_parser = input::time::parse_flag)]
     time: Option<SystemTime>,
-    /// For a summary with a window: the column with each item's time. Files sorted by it go fastest
+    /// For a summary with a window: the column with each item's time
     #[arg(long, value_name = "COLUMN", conflicts_with = "time")]
     time_column: Option<String>,
     /// A name for this one file's load, so that running the command again, even after a crash, counts nothing twice
@@ -58,9 +60,11 @@ impl Add {
         let remote = server.open()?;
         let spec = remote.spec(&self.name)?;
         let dimensions = connection::dimensions(&spec);
+        let mut load = Load::start(&self, direction, &remote)?;
+        let is_first_run = load.earlier_chunks == 0;
         if self.file.as_os_str() != "-" && self.file.is_file() {
             let (mut whole, target) = (Mark::start(String::new()), self.target(direction));
-            let checked = self.open(&spec)?.check(&dimensions, &mut |chunk| {
+            let checked = self.open(&spec, is_first_run)?.check(&dimensions, &mut |chunk| {
                 whole = whole.after(chunk, &target);
                 Ok(())
             });
@@ -69,8 +73,7 @@ impl Add {
         } else if self.producer.is_some() {
             bail!("--producer needs a regular file, to be sure that a second run has the same items");
         }
-        let items = self.open(&spec)?;
-        let mut load = Load::start(&self, direction, &remote)?;
+        let items = self.open(&spec, is_first_run)?;
         let outcome = items.read(&dimensions, &mut |chunk| load.send(chunk)).and_then(|overhead| {
             if load.passed.chunks < load.resumed.as_ref().map_or(0, |mark| mark.chunks) {
                 bail!(CHANGED);
@@ -113,12 +116,19 @@ impl Add {
         remote.wait(remote.client.add(empty)).map(drop)
     }
 
-    fn open(&self, spec: &v1::Spec) -> Result<Items> {
+    fn open(&self, spec: &v1::Spec, is_first_run: bool) -> Result<Items> {
         let items = Items::open(&self.file, &self.input)?;
         let Some(column) = &self.time_column else { return Ok(items) };
-        let bucket = spec.window.and_then(|window| window.bucket);
-        let bucket = bucket.context("--time-column needs a summary with a window; create it with --bucket")?;
-        Ok(items.timed(column, Duration::from_secs(bucket.seconds.unsigned_abs())))
+        let window = spec.window.context("--time-column needs a summary with a window; create it with --bucket")?;
+        let [bucket, retention] =
+            [window.bucket, window.retention].map(|span| span.unwrap_or_default().seconds.unsigned_abs());
+        // The server's rules, so that a time that it would refuse is found with its line before anything is sent.
+        // What an earlier run added may have expired since, and is not sent again.
+        let now = SystemTime::now();
+        let oldest = now.duration_since(UNIX_EPOCH)?.as_secs().saturating_sub(retention);
+        let oldest = if is_first_run { oldest - oldest % bucket.max(1) } else { 0 };
+        let accepted = UNIX_EPOCH + Duration::from_secs(oldest)..now + MAX_TIME_AHEAD;
+        Ok(items.timed(Timing { column: column.clone(), bucket: Duration::from_secs(bucket), accepted }))
     }
 }
 
@@ -147,9 +157,11 @@ impl<'a> Load<'a> {
         if resumed.as_ref().is_some_and(|mark| earlier_chunks + 1 < mark.chunks) {
             bail!("the summary does not know the run that stopped: it is another summary, or the run is too long ago");
         }
+        if resumed.as_ref().is_some_and(|mark| earlier_chunks > mark.chunks) {
+            text::note("a later run got further than this mark; what it sent is taken to be unchanged in the input");
+        }
         let mark = resumed.clone().unwrap_or_else(|| passed.clone());
-        let progress = Progress { direction, items: 0, last_line: 0, in_doubt: None, mark, sent: false };
-        let progress = Arc::new(Mutex::new(progress));
+        let progress = Arc::new(Mutex::new(Progress::new(direction.done(), mark)));
         remote.runtime.spawn(report_when_stopped(Arc::clone(&progress)));
         let last_reply = v1::AddResponse::default();
         Ok(Load { command, direction, remote, earlier_chunks, earlier_items: 0, resumed, passed, last_reply, progress })
@@ -166,9 +178,7 @@ impl<'a> Load<'a> {
             self.earlier_items = self.earlier_items.saturating_add(chunk.items());
             self.last_reply = v1::AddResponse { duplicate: true, sequence, revision: None };
         } else {
-            let mut progress = lock(&self.progress);
-            (progress.mark, progress.in_doubt, progress.sent) = (self.passed.clone(), Some(chunk.lines()), true);
-            drop(progress);
+            lock(&self.progress).sending(chunk, &self.passed);
             let reply = self.remote.runtime.block_on(self.remote.client.add(v1::AddRequest {
                 name: self.command.name.clone(),
                 values_le: convert::values_to_le(&chunk.values),
@@ -180,17 +190,11 @@ impl<'a> Load<'a> {
                 ..Default::default()
             }));
             if reply.as_ref().is_err_and(|error| !error.is_transient()) && self.was_not_applied(sequence) {
-                let mut progress = lock(&self.progress);
-                (progress.mark, progress.in_doubt) = (before, None);
+                lock(&self.progress).refused(before);
             }
-            self.last_reply = reply.with_context(|| chunk.lines())?;
+            self.last_reply = reply.with_context(|| chunk.place())?;
         }
-        let mut progress = lock(&self.progress);
-        progress.items = progress.items.saturating_add(chunk.items());
-        (progress.last_line, progress.in_doubt) = (chunk.last_line, None);
-        if sequence > progress.mark.chunks {
-            progress.mark = self.passed.clone();
-        }
+        lock(&self.progress).applied(chunk);
         Ok(())
     }
 
@@ -199,60 +203,4 @@ impl<'a> Load<'a> {
         let next = self.remote.wait(self.remote.client.next_sequence(&self.command.name, &self.passed.producer));
         next.is_ok_and(|next| next == sequence)
     }
-}
-
-/// What the user is told if the run stops now.
-struct Progress {
-    direction: Direction,
-    /// The items that the server has, which are those up to `last_line`.
-    items: u64,
-    last_line: u64,
-    /// The lines that were sent and not answered.
-    in_doubt: Option<String>,
-    mark: Mark,
-    /// Whether this run has sent anything.
-    sent: bool,
-}
-
-impl Progress {
-    fn report(&self) {
-        let done = self.direction.done();
-        if !self.sent || self.mark.chunks == 0 {
-            return text::say(&format!("This run {done} nothing."));
-        }
-        if self.items > 0 {
-            text::say(&format!(
-                "Certainly {done}: the first {}, up to line {}.",
-                plural(self.items, "item"),
-                self.last_line
-            ));
-        }
-        if let Some(lines) = &self.in_doubt {
-            text::say(&format!("Perhaps {done}, whole or not at all: {lines}."));
-        }
-        text::say(&format!("Not {done}: everything after that."));
-        let flag = format!("--resume '{}'", self.mark.to_string().replace('\'', r"'\''"));
-        text::say(&format!("To finish, give the same command the whole input again, with {flag} and no --producer."));
-    }
-}
-
-fn lock(progress: &Mutex<Progress>) -> MutexGuard<'_, Progress> {
-    progress.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-async fn report_when_stopped(progress: Arc<Mutex<Progress>>) {
-    #[cfg(unix)]
-    let terminated =
-        async { tokio::signal::unix::signal(tokio::signal::unix::SignalKind::terminate()).ok()?.recv().await };
-    #[cfg(not(unix))]
-    let terminated = std::future::pending::<Option<()>>();
-    let status = tokio::select! {
-        Ok(()) = tokio::signal::ctrl_c() => 130,
-        Some(()) = terminated => 143,
-        else => return,
-    };
-    // The lock stays held, so that nothing more is sent.
-    let progress = lock(&progress);
-    progress.report();
-    std::process::exit(status);
 }

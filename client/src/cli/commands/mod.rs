@@ -5,6 +5,7 @@ pub mod ask;
 pub mod distribution;
 pub mod manage;
 pub mod planning;
+mod progress;
 mod resume;
 pub mod solve;
 mod subject;

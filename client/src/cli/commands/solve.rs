@@ -97,7 +97,7 @@ pub fn sketch(items: Items, spec: &Spec) -> Result<(Summary, Overhead)> {
     let mut summary = Summary::new(spec)?;
     let overhead = items.read(&spec.dimensions, &mut |chunk| {
         let batch = Batch::new(spec.dimensions.len(), &chunk.values, &chunk.counts);
-        batch.and_then(|batch| summary.add(&batch)).with_context(|| chunk.lines())
+        batch.and_then(|batch| summary.add(&batch)).with_context(|| chunk.place())
     })?;
     Ok((summary, overhead))
 }

@@ -1,24 +1,29 @@
 //! Gathers items into chunks. The same rows always give the same chunks, which resuming an `add` relies on.
 
+use std::collections::BTreeMap;
+use std::ops::Range;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use anyhow::Result;
+use anyhow::{Result, bail};
+use humantime::format_rfc3339_seconds;
 
 /// Small enough to stay in the processor's cache, and far below the server's limits.
-const CHUNK_VALUES: usize = 32_768;
+const STRETCH_VALUES: usize = 32_768;
 
-/// Consecutive items of a file.
+/// The items of a stretch of lines. If they have times, a stretch has a chunk for each bucket, earliest first.
 #[derive(Default)]
 pub struct Chunk {
     /// Row after row.
     pub values: Vec<f64>,
     /// One for each row, or none if all are 1.
     pub counts: Vec<u64>,
-    pub rows: usize,
-    /// The start of the time bucket that all the rows fall in.
+    rows: usize,
+    /// The start of the bucket.
     pub time: Option<SystemTime>,
-    pub first_line: u64,
+    first_line: u64,
     pub last_line: u64,
+    /// Whether more chunks of the same lines follow.
+    pub has_more: bool,
 }
 
 impl Chunk {
@@ -27,72 +32,128 @@ impl Chunk {
     }
 
     /// Where the chunk stands in its file, for messages.
-    pub fn lines(&self) -> String {
-        match (self.first_line, self.last_line) {
+    pub fn place(&self) -> String {
+        self.lines_and("the bucket of")
+    }
+
+    /// The part of the stretch that ends with this chunk, for messages.
+    pub fn stretch_so_far(&self) -> String {
+        self.lines_and("buckets up to that of")
+    }
+
+    fn lines_and(&self, buckets: &str) -> String {
+        let lines = match (self.first_line, self.last_line) {
             (first, last) if first == last => format!("line {first}"),
             (first, last) => format!("line {first} to line {last}"),
-        }
+        };
+        let Some(time) = self.time else { return lines };
+        format!("the items of {lines} in {buckets} {}", format_rfc3339_seconds(time))
     }
+
+    #[inline(always)]
+    fn push(&mut self, sizes: &[f64], count: u64) {
+        if count != 1 || !self.counts.is_empty() {
+            self.counts.resize(self.rows, 1);
+            self.counts.push(count);
+        }
+        sizes.iter().for_each(|&size| self.values.push(size));
+        self.rows += 1;
+    }
+}
+
+/// How the items of a file fall into a summary's time buckets.
+#[derive(Clone)]
+pub struct Timing {
+    /// The column with each item's time.
+    pub column: String,
+    pub bucket: Duration,
+    /// Other times are refused.
+    pub accepted: Range<SystemTime>,
 }
 
 /// Where chunks go.
 pub type Sink<'a> = &'a mut dyn FnMut(&Chunk) -> Result<()>;
 
 pub struct Chunker<'a> {
-    chunk: Chunk,
-    chunks: u64,
-    bucket: Duration,
+    untimed: Chunk,
+    timed: BTreeMap<SystemTime, Chunk>,
+    timing: Option<Timing>,
+    /// How many values the stretch has, and its lines.
+    values: usize,
+    lines: (u64, u64),
+    any_items: bool,
     sink: Sink<'a>,
 }
 
 impl<'a> Chunker<'a> {
-    /// Rows with times share a chunk only within one `bucket`.
-    pub fn new(bucket: Duration, sink: Sink<'a>) -> Self {
-        Chunker { chunk: Chunk::default(), chunks: 0, bucket, sink }
+    pub fn new(timing: Option<Timing>, sink: Sink<'a>) -> Self {
+        let (untimed, timed) = Default::default();
+        Chunker { untimed, timed, timing, values: 0, lines: (0, 0), any_items: false, sink }
     }
 
-    #[inline]
-    pub fn push(&mut self, sizes: &[f64], count: u64, time: Option<SystemTime>, line: u64) -> Result<()> {
-        if count == 0 {
-            return Ok(());
+    #[inline(always)]
+    pub fn push(&mut self, sizes: &[f64], count: u64, line: u64) -> Result<()> {
+        if count > 0 {
+            self.extend_stretch(sizes.len(), line)?;
+            self.untimed.push(sizes, count);
         }
-        let time = time.map(|time| self.bucket_start(time));
-        if self.chunk.values.len() >= CHUNK_VALUES || time != self.chunk.time {
-            self.flush()?;
-            self.chunk.time = time;
-        }
-        let chunk = &mut self.chunk;
-        if chunk.rows == 0 {
-            chunk.first_line = line;
-        }
-        if count != 1 || !chunk.counts.is_empty() {
-            chunk.counts.resize(chunk.rows, 1);
-            chunk.counts.push(count);
-        }
-        sizes.iter().for_each(|&size| chunk.values.push(size));
-        chunk.rows += 1;
-        chunk.last_line = line;
         Ok(())
     }
 
-    /// Hands on the last chunk, and returns how many there were.
-    pub fn finish(mut self) -> Result<u64> {
-        self.flush().map(|()| self.chunks)
-    }
-
-    fn flush(&mut self) -> Result<()> {
-        if self.chunk.rows > 0 {
-            self.chunks += 1;
-            (self.sink)(&self.chunk)?;
+    pub fn push_at(&mut self, time: SystemTime, sizes: &[f64], count: u64, line: u64) -> Result<()> {
+        let Some(Timing { bucket, accepted, .. }) = self.timing.as_ref().filter(|_| count > 0) else {
+            return self.push(sizes, count, line);
+        };
+        if !accepted.contains(&time) {
+            let why = if time < accepted.start { "older than the summary's retention" } else { "over a day ahead" };
+            bail!("line {line}: {} is {why}", format_rfc3339_seconds(time));
         }
-        self.chunk.values.clear();
-        self.chunk.counts.clear();
-        self.chunk.rows = 0;
-        Ok(())
-    }
-
-    fn bucket_start(&self, time: SystemTime) -> SystemTime {
         let seconds = time.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs();
-        UNIX_EPOCH + Duration::from_secs(seconds - seconds % self.bucket.as_secs().max(1))
+        let start = UNIX_EPOCH + Duration::from_secs(seconds - seconds % bucket.as_secs().max(1));
+        self.extend_stretch(sizes.len(), line)?;
+        self.timed.entry(start).or_default().push(sizes, count);
+        Ok(())
+    }
+
+    /// Hands on the last stretch, and returns whether there were any items.
+    pub fn finish(mut self) -> Result<bool> {
+        self.flush().map(|()| self.any_items)
+    }
+
+    #[inline(always)]
+    fn extend_stretch(&mut self, values: usize, line: u64) -> Result<()> {
+        if self.values >= STRETCH_VALUES {
+            self.flush()?;
+        }
+        if self.values == 0 {
+            self.lines.0 = line;
+        }
+        self.lines.1 = line;
+        self.values += values;
+        Ok(())
+    }
+
+    #[cold]
+    fn flush(&mut self) -> Result<()> {
+        self.any_items |= std::mem::take(&mut self.values) > 0;
+        let (first_line, last_line) = self.lines;
+        while let Some((start, chunk)) = self.timed.pop_first() {
+            (self.sink)(&Chunk {
+                time: Some(start),
+                first_line,
+                last_line,
+                has_more: !self.timed.is_empty(),
+                ..chunk
+            })?;
+        }
+        let chunk = &mut self.untimed;
+        if chunk.rows > 0 {
+            (chunk.first_line, chunk.last_line) = self.lines;
+            (self.sink)(chunk)?;
+            chunk.values.clear();
+            chunk.counts.clear();
+            chunk.rows = 0;
+        }
+        Ok(())
     }
 }

@@ -51,8 +51,8 @@ pub fn read(source: Source, dialect: &Dialect, wanted: &Columns, out: &mut Chunk
             sums.iter_mut().zip(&row).for_each(|(sum, size)| *sum += size);
         }
         let count = count.map_or(Ok(1), |column| cells.count(column))?;
-        let time = time.map(|column| time::parse(&cells.text(column)?).with_context(|| cells.place(column)));
-        out.push(&row, count, time.transpose()?, line)
+        let Some(column) = time else { return out.push(&row, count, line) };
+        out.push_at(time::parse(&cells.text(column)?).with_context(|| cells.place(column))?, &row, count, line)
     })?;
     notes.extend(totals);
     Ok(())

@@ -50,7 +50,10 @@ pub fn read(source: Source, nesting: Nesting, wanted: &Columns, out: &mut Chunke
             Ok((count, wanted.time.as_ref().map(|name| field(object, name, time::parse)).transpose()?))
         };
         let (count, time) = parse().with_context(|| format!("line {line}"))?;
-        out.push(&row, count, time, line)
+        match time {
+            Some(time) => out.push_at(time, &row, count, line),
+            None => out.push(&row, count, line),
+        }
     })
 }
 

@@ -19,14 +19,13 @@ pub mod time;
 mod vbp;
 
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use clap::{Args, ValueEnum};
 use encoding_rs::Encoding;
 use packsketch::Dimension;
 
-pub use self::chunks::Chunk;
+pub use self::chunks::{Chunk, Timing};
 use self::chunks::{Chunker, Sink};
 use self::json::Nesting;
 pub use self::kubernetes::{DaemonSets, Overhead};
@@ -120,7 +119,7 @@ pub struct Items {
     source: Source,
     format: Format,
     options: Options,
-    time_column: Option<(String, Duration)>,
+    timing: Option<Timing>,
 }
 
 impl Items {
@@ -138,12 +137,12 @@ impl Items {
             None if [".json", ".jsonl", ".ndjson"].iter().any(|suffix| name.ends_with(suffix)) => Format::Jsonl,
             None => Format::Csv,
         });
-        Items { path: path.to_owned(), source, format, options: options.clone(), time_column: None }
+        Items { path: path.to_owned(), source, format, options: options.clone(), timing: None }
     }
 
     /// Takes each item's time from a column, and keeps the items of different buckets in different chunks.
-    pub fn timed(self, column: &str, bucket: Duration) -> Items {
-        Items { time_column: Some((column.to_owned(), bucket)), ..self }
+    pub fn timed(self, timing: Timing) -> Items {
+        Items { timing: Some(timing), ..self }
     }
 
     /// The bin that the file itself declares.
@@ -168,8 +167,8 @@ impl Items {
 
     fn read_noting(self, dimensions: &[Dimension], sink: Sink, notes: &mut Notes) -> Result<Overhead> {
         let wanted = self.columns(dimensions)?;
-        let Items { source, format, options, time_column, .. } = self;
-        let mut out = Chunker::new(time_column.map_or(Duration::ZERO, |(_, bucket)| bucket), sink);
+        let Items { source, format, options, timing, .. } = self;
+        let mut out = Chunker::new(timing, sink);
         let mut overhead = Overhead::default();
         match format {
             Format::Csv => delimited::read(source, &options.dialect, &wanted, &mut out, notes)?,
@@ -186,7 +185,7 @@ impl Items {
                 overhead = kubernetes::read_pods(source, &wanted, daemon_sets, &mut out, notes)?;
             }
         }
-        if out.finish()? == 0 {
+        if !out.finish()? {
             notes.push("there are no items in it".to_owned());
         }
         Ok(overhead)
@@ -203,7 +202,7 @@ impl Items {
             };
             sizes[at].clone_from(column);
         }
-        let time = self.time_column.as_ref().map(|(column, _)| column.clone());
+        let time = self.timing.as_ref().map(|timing| timing.column.clone());
         Ok(Columns { sizes, mapped, anonymous, count: self.options.count_column.clone(), time })
     }
 }

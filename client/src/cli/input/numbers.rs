@@ -47,17 +47,19 @@ impl Numbers {
         Numbers { mark, of_any_locale: matches!(delimiter, Delimiter::SEMICOLON | Delimiter::TAB) }
     }
 
-    #[inline]
+    /// A faster [`Numbers::size`], for the commonest cells only.
+    #[inline(always)]
+    pub fn plain_size(&self, cell: &[u8]) -> Option<f64> {
+        plain(cell, self.mark == Some(Decimal::Point))
+    }
+
     pub fn size(&mut self, cell: &[u8]) -> Result<f64> {
-        match plain(cell, self.mark == Some(Decimal::Point)) {
-            Some(value) => Ok(value),
-            None => self.unusual_size(&decode(cell)),
-        }
+        self.quantity(&decode(cell))
     }
 
     /// Reads a size that may have a currency sign.
     pub fn price(&mut self, cell: &[u8]) -> Result<f64> {
-        self.unusual_size(without_currency(&decode(cell)))
+        self.quantity(without_currency(&decode(cell)))
     }
 
     #[inline]
@@ -68,7 +70,7 @@ impl Numbers {
         }
     }
 
-    fn unusual_size(&mut self, text: &str) -> Result<f64> {
+    fn quantity(&mut self, text: &str) -> Result<f64> {
         if self.mark == Some(Decimal::Point)
             && let Ok(value) = quantity::parse(text)
         {
@@ -128,7 +130,7 @@ pub fn is_meant_as_number(cell: &[u8]) -> bool {
 }
 
 /// The common case: up to 15 digits, with a point among them if `point` allows it.
-#[inline]
+#[inline(always)]
 fn plain(cell: &[u8], point: bool) -> Option<f64> {
     if cell.is_empty() || cell.len() > EXACT_DIGITS {
         return None;

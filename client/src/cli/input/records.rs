@@ -56,7 +56,7 @@ impl<'a> Record<'a> {
     }
 
     /// A cell, which is empty beyond the end of the row.
-    #[inline]
+    #[inline(always)]
     pub fn cell(&self, index: usize) -> &'a [u8] {
         self.cells.get(index).map_or(&[], |range| self.bytes[range.clone()].trim_ascii())
     }
@@ -99,7 +99,7 @@ impl<R: Read> Records<R> {
         Records { input, buffer, unread: 0..0, ended: false, delimiter: delimiter.0, line: 1, cells: Vec::new() }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn next(&mut self) -> Result<Option<Record<'_>>> {
         loop {
             if self.ended && self.unread.is_empty() {
@@ -140,7 +140,7 @@ impl<R: Read> Records<R> {
 }
 
 /// Finds the cells of the first record, or returns `None` if `bytes` does not hold all of it.
-#[inline]
+#[inline(always)]
 fn split(bytes: &[u8], ended: bool, delimiter: u8, cells: &mut Vec<Range<usize>>) -> Option<Extent> {
     let ends_cell = |byte: u8| byte == delimiter || byte == b'\n' || byte == b'\r';
     let skip_spaces = |from: usize| from + bytes[from..].iter().take_while(|&&byte| byte == b' ').count();

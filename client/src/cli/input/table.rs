@@ -18,8 +18,15 @@ pub struct Cells<'a> {
 }
 
 impl Cells<'_> {
-    #[inline]
+    #[inline(always)]
     pub fn size(&mut self, column: usize) -> Result<f64> {
+        match self.numbers.plain_size(self.record.cell(column)) {
+            Some(size) => Ok(size),
+            None => self.unusual_size(column),
+        }
+    }
+
+    fn unusual_size(&mut self, column: usize) -> Result<f64> {
         self.numbers.size(self.record.cell(column)).with_context(|| self.place(column))
     }
 

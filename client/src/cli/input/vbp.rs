@@ -29,7 +29,7 @@ pub fn read(source: Source, wanted: usize, out: &mut Chunker) -> Result<()> {
             *size = words.size("a size")?;
         }
         let count = words.count("a count")?;
-        out.push(&row, count, None, words.line)?;
+        out.push(&row, count, words.line)?;
     }
     if words.next()?.is_some() {
         bail!("line {}: the file goes on after the {types} item types that it announces", words.line);

@@ -1,8 +1,12 @@
 //! An `add` that fails says what it did, and finishing it counts every row once.
 
-use std::{io::Write, process::Stdio};
+use std::{
+    io::Write,
+    process::Stdio,
+    time::{SystemTime, UNIX_EPOCH},
+};
 
-use packsketch_e2e::{Server, command, eventually};
+use packsketch_e2e::{Server, command, eventually, number};
 use rustix::process::{Pid, Signal, kill_process};
 
 use super::{Run, file, items, relay::Relay, run, run_on};
@@ -94,4 +98,29 @@ fn a_named_load_counts_once_and_its_name_takes_no_other_items() {
     assert!(add(rows()).text().starts_with("Added 0 items"));
     add(rows() + "1\n").fails(2, "its own --producer");
     assert_eq!(items(&server, "sizes"), ROWS);
+}
+
+#[test]
+fn rows_in_any_order_of_time_reach_their_buckets_once() {
+    let server = Server::start();
+    run_on(&server, "create sizes --capacity 1000 --bucket 1h --retention 1day", "").text();
+    let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_secs();
+    let timed: String = (0..ROWS).map(|row| format!("100,{}\n", now - row % 5 * 3600)).collect();
+    for bad in [now - 3 * 86_400, now + 3 * 86_400] {
+        let path = file(server.folder(), "timed.csv", format!("size,at\n{timed}100,{bad}\n"));
+        run_on(&server, &format!("add sizes {path} --time-column at"), "").fails(2, "line 150002");
+    }
+    assert_eq!(items(&server, "sizes"), 0);
+
+    let relay = Relay::start(server.address(), 400_000);
+    let add = |flags: &str| {
+        run(&format!("add sizes - --time-column at --server {} {flags}", relay.address), format!("size,at\n{timed}"))
+    };
+    let failed = add("--retry-for 0s");
+    failed.fails(1, "in the bucket of");
+    add(&account(&failed.stderr).1).text();
+    let series = run_on(&server, "series sizes --json", "").json();
+    let counts: Vec<_> =
+        series["points"].as_array().unwrap().iter().map(|at| number(&at["estimate"]["items"])).collect();
+    assert_eq!(counts, [ROWS / 5; 5]);
 }

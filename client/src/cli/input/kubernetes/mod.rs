@@ -73,7 +73,7 @@ pub fn read_pods(
         if ignored.len() < 20 {
             ignored.extend(asked().filter(|name| !names.contains(name)).map(|name| quoted(name)));
         }
-        out.push(&sizes(&request).with_context(|| format!("line {line}"))?, 1, None, line)
+        out.push(&sizes(&request).with_context(|| format!("line {line}"))?, 1, line)
     })?;
 
     if finished > 0 {
