@@ -36,6 +36,10 @@ pub struct Config {
     pub access: AccessConfig,
     #[command(flatten, next_help_heading = "Limits")]
     pub limits: Limits,
+    #[command(flatten, next_help_heading = "Browsers")]
+    pub http: crate::http::HttpConfig,
+    #[command(flatten, next_help_heading = "Metrics")]
+    pub metrics: crate::metrics::MetricsConfig,
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
@@ -150,14 +154,14 @@ impl Config {
     }
 }
 
-fn count(text: &str) -> Result<usize, String> {
+pub fn count(text: &str) -> Result<usize, String> {
     match quantity::parse(text) {
         Ok(value) if value >= 1.0 && value.fract() == 0.0 => Ok(value as usize),
         _ => Err("give a whole number of at least 1, such as 500, 10k or 16Mi".into()),
     }
 }
 
-fn time(text: &str) -> Result<Duration, humantime::DurationError> {
+pub fn time(text: &str) -> Result<Duration, humantime::DurationError> {
     humantime::parse_duration(text)
 }
 

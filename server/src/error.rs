@@ -1,7 +1,7 @@
 //! Why a call was refused, and the one mapping from that to a gRPC status.
 
 use packsketch_proto::{EXPECTED_SEQUENCE, Reason, convert};
-use tonic::Status;
+use tonic::{Code, Status};
 
 /// Messages quote the caller's text and travel in headers, which clients cap at 8 KiB.
 const MAX_MESSAGE_BYTES: usize = 900;
@@ -41,6 +41,14 @@ impl Error {
         Error::new(Reason::NotServing, "the server is stopping; try again")
     }
 
+    /// Notes that the error is going out to a caller.
+    pub fn log(&self) {
+        match self.reason {
+            Reason::Internal => tracing::error!(cause = self.message, "a call failed"),
+            reason => tracing::debug!(reason = reason.as_str(), cause = self.message, "a call was refused"),
+        }
+    }
+
     /// Names the part of the request that the error is about.
     pub fn about(self, what: impl std::fmt::Display) -> Error {
         Error { expected_sequence: self.expected_sequence, ..Error::new(self.reason, format!("{what}: {self}")) }
@@ -53,6 +61,29 @@ pub fn at_most(what: &str, value: usize, limit: usize, flag: &str) -> Result<()>
         refuse!(LimitExceeded, "{what} is {value}, and this server allows {limit} ({flag})");
     }
     Ok(())
+}
+
+/// A code as gRPC's specification spells it.
+pub fn code_name(code: Code) -> &'static str {
+    match code {
+        Code::Ok => "OK",
+        Code::Cancelled => "CANCELLED",
+        Code::Unknown => "UNKNOWN",
+        Code::InvalidArgument => "INVALID_ARGUMENT",
+        Code::DeadlineExceeded => "DEADLINE_EXCEEDED",
+        Code::NotFound => "NOT_FOUND",
+        Code::AlreadyExists => "ALREADY_EXISTS",
+        Code::PermissionDenied => "PERMISSION_DENIED",
+        Code::ResourceExhausted => "RESOURCE_EXHAUSTED",
+        Code::FailedPrecondition => "FAILED_PRECONDITION",
+        Code::Aborted => "ABORTED",
+        Code::OutOfRange => "OUT_OF_RANGE",
+        Code::Unimplemented => "UNIMPLEMENTED",
+        Code::Internal => "INTERNAL",
+        Code::Unavailable => "UNAVAILABLE",
+        Code::DataLoss => "DATA_LOSS",
+        Code::Unauthenticated => "UNAUTHENTICATED",
+    }
 }
 
 impl From<convert::Error> for Error {
@@ -69,10 +100,7 @@ impl From<packsketch::Error> for Error {
 
 impl From<Error> for Status {
     fn from(error: Error) -> Status {
-        match error.reason {
-            Reason::Internal => tracing::error!(cause = error.message, "a call failed"),
-            reason => tracing::debug!(reason = reason.as_str(), cause = error.message, "a call was refused"),
-        }
+        error.log();
         let metadata = error.expected_sequence.map(|next| (EXPECTED_SEQUENCE.to_owned(), next.to_string()));
         error.reason.status(error.message, metadata.into_iter().collect())
     }

@@ -13,6 +13,7 @@ use parking_lot::{Mutex, RwLock};
 
 use crate::{
     error::{Error, Result, refuse},
+    metrics::instruments::{CHANGES, STORAGE_FAILING, SYNC_SECONDS},
     state::{Catalog, Command, Journal, Outcome, apply},
     store::Store,
 };
@@ -57,7 +58,9 @@ impl Machine {
         let old = self.catalog();
         let (mut new, journal, outcomes) = stage(&old, commands);
         if new.revision != old.revision {
+            let timer = SYNC_SECONDS.start_timer();
             let written = catch_unwind(AssertUnwindSafe(|| disk.store.write(&old, &mut new, &journal)));
+            timer.observe_duration();
             if let Err(cause) = written.unwrap_or_else(|_| Err(anyhow::anyhow!("encoding the records panicked"))) {
                 tracing::error!(
                     cause = format!("{cause:#}"),
@@ -65,8 +68,10 @@ impl Machine {
                 );
                 let error = storage_failed(&cause);
                 disk.failure = Some(Failure { uncertain: Arc::new(new), error: error.clone(), since: Instant::now() });
+                STORAGE_FAILING.set(1);
                 return Err(error);
             }
+            CHANGES.inc_by(new.revision - old.revision);
             *self.published.write() = Arc::new(new);
         }
         Ok(outcomes)
@@ -93,6 +98,7 @@ impl Machine {
                         *self.published.write() = failure.uncertain.clone();
                     }
                     disk.failure = None;
+                    STORAGE_FAILING.set(0);
                     tracing::info!(revision, "the store has recovered");
                     return Ok(());
                 }

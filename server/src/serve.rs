@@ -18,6 +18,7 @@ use crate::{
     config::Config,
     log::{LocalLog, Log},
     machine::Machine,
+    metrics::Exporter,
     transport::{self, Tls},
 };
 
@@ -43,7 +44,9 @@ pub async fn run(config: Config) -> anyhow::Result<()> {
 
     let mut health = HealthReporter::new();
     health.set_service_status(SERVICE_NAME, ServingStatus::Serving).await;
-    let router = transport::routes(api.clone(), access, health.clone(), &config.limits)?;
+    let exporter = Arc::new(Exporter::new(&config, api.clone()));
+    tokio::spawn(stopping.clone().run_until_cancelled_owned(exporter.clone().keep_refreshing()));
+    let router = transport::routes(api.clone(), exporter, access, health.clone(), &config)?;
     let listener =
         TcpListener::bind(config.listen).await.with_context(|| format!("cannot listen on {}", config.listen))?;
     let (address, catalog) = (listener.local_addr()?, machine.catalog());

@@ -4,6 +4,7 @@
 //! catalog behind a barrier.
 
 mod ingest;
+mod monitoring;
 mod questions;
 mod selection;
 mod series;
@@ -24,6 +25,7 @@ use crate::{
     error::{Error, Result, refuse},
     log::Log,
     machine::Machine,
+    metrics::instruments::{Counted, QUEUED_WRITES},
     solve::{Cache, Pool},
     state::{Applied, Catalog, Change, Command, Name, Outcome, Quotas, is_name_byte},
     time::Time,
@@ -43,6 +45,8 @@ pub struct Api {
     solvers: Pool,
     /// For short work, which should not wait behind solves.
     helpers: Pool,
+    /// For the estimates of `/metrics`.
+    background: Pool,
     estimates: Cache<v1::EstimateResponse>,
     recommendations: Cache<v1::RecommendResponse>,
     fits: Cache<v1::FitResponse>,
@@ -60,6 +64,7 @@ impl Api {
             streams: Arc::new(Semaphore::new(limits.max_streams)),
             solvers: pool("solve"),
             helpers: pool("sketch"),
+            background: Pool::new("metrics", 1, 0, stopping.clone()),
             estimates: Cache::default(),
             recommendations: Cache::default(),
             fits: Cache::default(),
@@ -90,6 +95,7 @@ impl Api {
         self.log.close().await;
         self.solvers.idle().await;
         self.helpers.idle().await;
+        self.background.idle().await;
     }
 
     /// The catalog with every acknowledged write, and whether it may be stale instead.
@@ -102,6 +108,7 @@ impl Api {
         let Limits { max_summaries, max_buckets, max_producers, producer_retention, max_memory, .. } = self.limits;
         let memory_is_full = self.machine.catalog().memory() >= max_memory;
         let quotas = Quotas { max_summaries, max_buckets, max_producers, producer_retention, memory_is_full };
+        let _queued = Counted::new(&QUEUED_WRITES);
         self.log.submit(Command { time: Time::now(), quotas, changes }).await
     }
 

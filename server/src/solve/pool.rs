@@ -7,7 +7,10 @@ use packsketch_proto::Reason;
 use tokio::sync::{Semaphore, oneshot};
 use tokio_util::sync::CancellationToken;
 
-use crate::error::{Error, Result, refuse};
+use crate::{
+    error::{Error, Result, refuse},
+    metrics::instruments::{Counted, QUEUED_SOLVES, RUNNING_SOLVES, SOLVE_SECONDS},
+};
 
 /// How far below the threads that take writes these are scheduled.
 #[cfg(target_os = "linux")]
@@ -44,7 +47,11 @@ impl Pool {
             refuse!(Overloaded, "too many questions are waiting (--max-queued-solves); try again shortly");
         };
         let job = async {
+            let queued = Counted::new(&QUEUED_SOLVES.with_label_values(&[self.name]));
             let slot = self.threads.clone().acquire_owned().await.map_err(|_| Error::stopping())?;
+            drop(queued);
+            let running = Counted::new(&RUNNING_SOLVES.with_label_values(&[self.name]));
+            let timer = SOLVE_SECONDS.with_label_values(&[self.name]).start_timer();
             let guard = CancelOnDrop(Cancel::default());
             let cancel = guard.0.clone();
             let (reply, result) = oneshot::channel();
@@ -52,7 +59,9 @@ impl Pool {
                 // On Linux this lowers the calling thread alone.
                 #[cfg(target_os = "linux")]
                 rustix::process::nice(NICENESS).ok();
-                reply.send(work(cancel)).ok();
+                let result = work(cancel);
+                drop((running, timer));
+                reply.send(result).ok();
                 drop(slot);
             });
             started.map_err(|error| Error::new(Reason::Overloaded, format!("cannot start a thread: {error}")))?;

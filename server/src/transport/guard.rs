@@ -6,46 +6,50 @@ use std::sync::Arc;
 use axum::{
     Router,
     extract::{Request, State},
-    http::{StatusCode, header},
+    http::header,
     middleware::{Next, from_fn_with_state},
-    response::{IntoResponse, Response},
+    response::Response,
 };
-use packsketch_proto::Reason;
 use tokio::sync::{Semaphore, SemaphorePermit};
-use tonic::{
-    Status,
-    transport::server::{TcpConnectInfo, TlsConnectInfo},
-};
+use tonic::transport::server::{TcpConnectInfo, TlsConnectInfo};
 
 use crate::{
     access::Access,
-    error::{Error, Result, refuse},
+    error::{Result, refuse},
+    http::{Browsers, HEALTH_PATH, refusal},
+    metrics::Observed,
 };
 
 /// The paths that need no credentials.
-const OPEN: [&str; 2] = ["/grpc.health.v1.Health/Check", "/grpc.health.v1.Health/Watch"];
+const OPEN: [&str; 3] = ["/grpc.health.v1.Health/Check", "/grpc.health.v1.Health/Watch", HEALTH_PATH];
 
 struct Guard {
     access: Access,
+    browsers: Browsers,
     calls: Semaphore,
 }
 
-pub fn around(router: Router, access: Access, max_calls: usize) -> Router {
-    router.layer(from_fn_with_state(Arc::new(Guard { access, calls: Semaphore::new(max_calls) }), guard))
+pub fn around(router: Router, access: Access, browsers: Browsers, max_calls: usize) -> Router {
+    let cors = browsers.cors();
+    cors(
+        router.layer(from_fn_with_state(Arc::new(Guard { access, browsers, calls: Semaphore::new(max_calls) }), guard)),
+    )
 }
 
 async fn guard(State(guard): State<Arc<Guard>>, mut request: Request, next: Next) -> Response {
     if OPEN.contains(&request.uri().path()) {
         return next.run(request).await;
     }
-    match guard.admit(&mut request) {
+    let observed = Observed::start(request.uri().path());
+    observed.finish(match guard.admit(&mut request) {
         Ok(_call) => next.run(request).await,
         Err(error) => refusal(&request, error),
-    }
+    })
 }
 
 impl Guard {
     fn admit(&self, request: &mut Request) -> Result<SemaphorePermit<'_>> {
+        self.browsers.check(request)?;
         let tls = request.extensions().get::<TlsConnectInfo<TcpConnectInfo>>();
         let has_certificate = tls.and_then(TlsConnectInfo::peer_certs).is_some_and(|chain| !chain.is_empty());
         // Taken out, so that nothing further in can log it.
@@ -56,18 +60,5 @@ impl Guard {
             Ok(call) => Ok(call),
             Err(_) => refuse!(Overloaded, "too many calls are under way (--max-calls); try again shortly"),
         }
-    }
-}
-
-fn refusal(request: &Request, error: Error) -> Response {
-    let content_type = request.headers().get(header::CONTENT_TYPE);
-    if content_type.is_some_and(|value| value.as_bytes().starts_with(b"application/grpc")) {
-        return Status::from(error).into_http();
-    }
-    match error.reason {
-        Reason::Unauthenticated => {
-            (StatusCode::UNAUTHORIZED, [(header::WWW_AUTHENTICATE, "Bearer")], error.message).into_response()
-        }
-        _ => (StatusCode::TOO_MANY_REQUESTS, error.message).into_response(),
     }
 }

@@ -14,10 +14,23 @@ use tonic_health::{
     server::{HealthReporter, HealthService},
 };
 
-use crate::{access::Access, api::Api, config::Limits};
+use crate::{
+    access::Access,
+    api::Api,
+    config::Config,
+    http::{self, Browsers},
+    metrics::Exporter,
+};
 
 /// Every route of the port. Whatever is added before the guard is covered by it.
-pub fn routes(api: Arc<Api>, access: Access, health: HealthReporter, limits: &Limits) -> anyhow::Result<axum::Router> {
+pub fn routes(
+    api: Arc<Api>,
+    exporter: Arc<Exporter>,
+    access: Access,
+    health: HealthReporter,
+    config: &Config,
+) -> anyhow::Result<axum::Router> {
+    let limits = &config.limits;
     // With `google.rpc`, grpcurl can print the details of errors.
     let reflection = || {
         tonic_reflection::server::Builder::configure()
@@ -28,11 +41,15 @@ pub fn routes(api: Arc<Api>, access: Access, health: HealthReporter, limits: &Li
             .register_encoded_file_descriptor_set(tonic_reflection::pb::v1alpha::FILE_DESCRIPTOR_SET)
             .register_encoded_file_descriptor_set(tonic_types::pb::FILE_DESCRIPTOR_SET)
     };
-    let summaries = SummaryServiceServer::new(grpc::Service(api)).max_decoding_message_size(limits.max_message_bytes);
+    let summaries =
+        SummaryServiceServer::new(grpc::Service(api.clone())).max_decoding_message_size(limits.max_message_bytes);
     let router = Routes::new(summaries)
-        .add_service(HealthServer::new(HealthService::from_health_reporter(health)).max_decoding_message_size(1024))
+        .add_service(
+            HealthServer::new(HealthService::from_health_reporter(health.clone())).max_decoding_message_size(1024),
+        )
         .add_service(reflection().build_v1()?)
         .add_service(reflection().build_v1alpha()?)
         .into_axum_router();
-    Ok(guard::around(router, access, limits.max_calls))
+    let router = http::beside(router, api, exporter, health, limits);
+    Ok(guard::around(router, access, Browsers::new(config), limits.max_calls))
 }

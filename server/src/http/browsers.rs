@@ -1,0 +1,119 @@
+//! Keeps other sites' pages from using a visitor's browser to reach the server, unless their origin is allowed.
+
+use std::net::IpAddr;
+
+use axum::{
+    Router,
+    extract::Request,
+    http::{HeaderName, HeaderValue, Method, Uri, Version, header, uri::Authority},
+};
+use clap::Args;
+use tower_http::cors::{AllowHeaders, CorsLayer};
+
+use super::reply::{content_type, is_grpc};
+use crate::{
+    config::Config,
+    error::{Result, refuse},
+};
+
+#[derive(Debug, Args)]
+pub struct HttpConfig {
+    /// Let pages of these origins, such as https://grafana.example.com, call the server
+    #[arg(long, env = "PACKSKETCH_ALLOW_ORIGIN", value_name = "URL", value_delimiter = ',', value_parser = origin)]
+    allow_origin: Vec<HeaderValue>,
+    /// Host names that HTTP/1 requests may use besides localhost and IP addresses
+    #[arg(long, env = "PACKSKETCH_ALLOW_HOST", value_name = "NAME", value_delimiter = ',', value_parser = host)]
+    allow_host: Vec<String>,
+}
+
+pub struct Browsers {
+    origins: Vec<HeaderValue>,
+    /// `None` allows every host.
+    hosts: Option<Vec<String>>,
+}
+
+impl Browsers {
+    pub fn new(config: &Config) -> Browsers {
+        let HttpConfig { allow_origin, allow_host } = &config.http;
+        let is_open = config.access.tokens.is_none() && config.access.tls_client_ca.is_none();
+        let relies_on_loopback = is_open && config.listen.ip().to_canonical().is_loopback();
+        let hosts = (relies_on_loopback || !allow_host.is_empty()).then(|| allow_host.clone());
+        Browsers { origins: allow_origin.clone(), hosts }
+    }
+
+    /// Answers preflight requests, which carry no credentials and so must not reach the guard.
+    pub fn cors(&self) -> impl FnOnce(Router) -> Router + use<> {
+        let exposed = ["grpc-status", "grpc-message", "grpc-status-details-bin"].map(HeaderName::from_static);
+        let layer = CorsLayer::new()
+            .allow_origin(self.origins.clone())
+            .allow_methods([Method::GET, Method::POST])
+            .allow_headers(AllowHeaders::mirror_request())
+            .expose_headers(exposed);
+        let is_off = self.origins.is_empty();
+        move |router| if is_off { router } else { router.layer(layer) }
+    }
+
+    pub fn check(&self, request: &Request) -> Result<()> {
+        self.check_host(request)?;
+        let headers = request.headers();
+        let is_foreign = headers.get("sec-fetch-site").is_some_and(|site| site != "same-origin" && site != "none");
+        let is_link = || headers.get("sec-fetch-dest").is_some_and(|to| to == "document");
+        if is_foreign && !is_link() && !headers.get(header::ORIGIN).is_some_and(|from| self.origins.contains(from)) {
+            refuse!(PermissionDenied, "pages of other origins may not call this server (--allow-origin)");
+        }
+        // Any page may post a form's content types unasked; for the others a browser first asks the server.
+        let is_json = || content_type(headers).to_ascii_lowercase().starts_with(b"application/json");
+        if request.method() == Method::POST && !is_grpc(headers) && !is_json() {
+            refuse!(InvalidRequest, "send the header `content-type: application/json`");
+        }
+        Ok(())
+    }
+
+    /// A site can point its own name at this server and so pass for the same origin (DNS rebinding); the `Host` header
+    /// then holds that name. Browsers speak HTTP/2 only over TLS, where the certificate has checked the name already.
+    fn check_host(&self, request: &Request) -> Result<()> {
+        let (Some(allowed), Some(named)) = (&self.hosts, request.headers().get(header::HOST)) else { return Ok(()) };
+        let Ok(authority) = Authority::try_from(named.as_bytes()) else {
+            refuse!(InvalidRequest, "the `host` header is malformed");
+        };
+        let name = authority.host().to_ascii_lowercase();
+        let is_fixed = name == "localhost" || name.trim_matches(['[', ']']).parse::<IpAddr>().is_ok();
+        if request.version() < Version::HTTP_2 && !is_fixed && !allowed.contains(&name) {
+            refuse!(PermissionDenied, "this server does not answer to the name {name:?} (--allow-host)");
+        }
+        Ok(())
+    }
+}
+
+/// An origin as browsers write it: lower case, with no path and no default port.
+fn origin(text: &str) -> Result<HeaderValue, &'static str> {
+    let read = || {
+        let uri: Uri = text.trim().to_ascii_lowercase().parse().ok()?;
+        let (scheme, authority) = (uri.scheme_str()?, uri.authority()?.as_str());
+        let default_port = [("http", ":80"), ("https", ":443")].iter().find(|(known, _)| *known == scheme)?.1;
+        let is_bare = uri.path() == "/" && uri.query().is_none() && !authority.contains(['*', '@']);
+        let authority = authority.strip_suffix(default_port).unwrap_or(authority);
+        format!("{scheme}://{authority}").parse().ok().filter(|_| is_bare)
+    };
+    read().ok_or("give a scheme and a host with no path or wildcard, such as https://grafana.example.com")
+}
+
+fn host(text: &str) -> Result<String, &'static str> {
+    let name = text.trim().to_ascii_lowercase();
+    let is_name = !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte));
+    is_name.then_some(name).ok_or("give a host name with no scheme, port or wildcard, such as packsketch.example.com")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn origins_are_written_as_browsers_send_them() {
+        assert_eq!(origin("HTTPS://Example.com:443/").unwrap(), "https://example.com");
+        assert_eq!(origin("http://localhost:3000").unwrap(), "http://localhost:3000");
+        for wrong in ["*", "null", "example.com", "https://*.example.com", "https://example.com/app", "ftp://a"] {
+            assert!(origin(wrong).is_err(), "{wrong}");
+        }
+    }
+}

@@ -1,0 +1,53 @@
+// The interval in words, and how full each dimension is.
+
+const STOPS = {
+  STOP_TIME_LIMIT: " More solving time may narrow this.",
+  STOP_EXHAUSTED: " A summary with a smaller epsilon may narrow this.",
+};
+
+function meaning(estimate) {
+  const { lower, upper } = estimate.bins ?? estimate.makespan;
+  if (estimate.items === "0") return "This summary holds no items. The answer appears here as soon as some arrive.";
+  const excess = `at most ${gapPercent(estimate.gap)} above the best possible.${STOPS[estimate.stop] ?? ""}`;
+  if (estimate.bins) {
+    if (upper === "0") return "No item fits in a bin.";
+    if (lower === upper) return `Plan for ${counted(upper, "bin")}. That is the best possible: no packing takes fewer.`;
+    return `Plan for ${counted(upper, "bin")}: the packing below fits in that many. No packing takes fewer than ${whole(lower)}, so this is ${excess}`;
+  }
+  const busiest = `In the schedule below the busiest machine is done by ${decimal(upper, 6, "ceil")}, in the unit of the jobs' sizes.`;
+  if (lower === upper) return `${busiest} That is the best possible.`;
+  return `${busiest} No schedule is done before ${decimal(lower, 6, "floor")}, so this is ${excess}`;
+}
+
+function caveats({ unplaceable, maybeUnplaceable, confidence, stale }) {
+  return [
+    unplaceable > 0 && notice(`Too large for a bin, and left out of this answer: ${counted(unplaceable, "item")}.`),
+    maybeUnplaceable > 0 && notice(`The summary is too coarse to tell whether ${counted(maybeUnplaceable, "item")} would fit this bin.`),
+    confidence < 1 && notice(`This sketch is randomised: the interval holds with a chance of at least ${percent(confidence, 8)}.`),
+    stale && notice("This server is cut off from its cluster, so the latest items may be missing."),
+  ];
+}
+
+function utilisation({ utilisation = [], bottleneck }) {
+  if (!bottleneck) return null;
+  const rows = utilisation.map(({ dimension, share }) => {
+    const fullest = utilisation.length > 1 && dimension === bottleneck;
+    return [el("span", dimension, fullest && el("span.tag", "bottleneck")), meter(share, fullest ? ".fullest" : ""), el("output", { role: "none" }, percent(share))];
+  });
+  return [el("h3", "Capacity in use"), el("div.meters", rows)];
+}
+
+/** `baseline` is the estimate without the what-if, if there is a what-if and such an estimate. */
+function drawAnswer(estimate, summary, whatIf, baseline) {
+  const machines = whatIf?.machines ?? summary.spec.machines ?? summary.spec.speeds?.length;
+  const unit = estimate.bins ? (estimate.bins.upper === "1" ? "bin" : "bins") : `makespan on ${counted(machines, "machine")}`;
+  return [
+    whatIf && el("p.notice.plain", "With your what-if.", baseline && ` Without it: ${bounds(baseline)}.`),
+    el("p.headline", bounds(estimate), " ", el("small", unit)),
+    el("p", meaning(estimate)),
+    summary.spec.window && quiet(`This is for the items of all ${counted(summary.buckets, "period")} together.`),
+    caveats(estimate),
+    utilisation(estimate),
+  ];
+}
+

@@ -1,0 +1,62 @@
+// Which bins to buy: a pasted catalogue's cheapest mix, and its types ranked by cost.
+
+/** Three types around the summary's own bin, as a start to edit. */
+function exampleCatalogue(dimensions) {
+  const quoted = (text) => (/[",]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text);
+  const row = (name, factor, price) => [name, ...dimensions.map(({ capacity }) => size(capacity * factor, capacity, 15).replaceAll(",", "")), price];
+  const rows = [["name", ...dimensions.map(({ name }) => quoted(name)), "price"], row("half", 0.5, 0.52), row("same", 1, 1), row("double", 2, 2.05)];
+  return rows.map((cells) => cells.join()).join("\n");
+}
+
+function drawMix({ mix }) {
+  if (!mix) return notice("No mix was found within the numbers available.");
+  const cost = decimal(mix.cost.upper, 6, "ceil");
+  const proof = mix.gap ? `No mix costs less than ${decimal(mix.cost.lower, 6, "floor")}.` : "No mix costs less.";
+  const bought = (mix.bins ?? []).map(({ binType, count }) => el("li", el("b", whole(count)), ` × ${binType}`));
+  return el("div", el("p", "The cheapest mix found costs ", el("b", cost), `. ${proof}`), el("ul.facts", bought));
+}
+
+function shortcoming({ suffices, unplaceable, maybeUnplaceable }, unplaceableByAll) {
+  if (suffices) return null;
+  if (BigInt(unplaceable) > BigInt(unplaceableByAll)) return `too small for ${counted(unplaceable, "item")}`;
+  return maybeUnplaceable > 0 ? `may be too small for ${counted(maybeUnplaceable, "item")}` : "not shown to suffice";
+}
+
+function drawRanking(answer) {
+  const { types = [] } = answer;
+  const dearest = Math.max(...types.filter((type) => type.suffices).map((type) => type.cost.upper));
+  const rows = types.map((type, at) => {
+    const flaw = shortcoming(type, answer.unplaceable);
+    const verdict = flaw ? el("span.tag", flaw) : meter(type.cost.upper / dearest);
+    return [flaw ? "–" : `${at + 1}`, type.binType, interval(type.cost), countInterval(type.bins), verdict];
+  });
+  return [drawMix(answer), caveats(answer), el("h3", "Each type alone"), table("Ranking", ["Rank", "Type", "Cost", "Bins", ""], rows)];
+}
+
+/** `currentWhatIf()` applies to every type, except for its capacities. Returns the form, and what ranks again. */
+function catalogueForm(path, { dimensions }, currentWhatIf, signal) {
+  const example = exampleCatalogue(dimensions);
+  const text = el("textarea", { rows: 5, spellcheck: false, required: "", placeholder: example, wrap: "off" });
+  const result = panel(signal);
+  let ranked;
+  async function load(signal) {
+    const catalogue = readCatalogue(ranked, dimensions.map(({ name }) => name));
+    const { capacity, ...whatIf } = currentWhatIf() ?? {};
+    const answer = await call(`${path}/recommend`, { body: { catalogue, whatIf, timeLimit: "2s", allowStale: true }, signal });
+    const basis = `For ${counted(answer.items, "item")}, as of ${moment(Date.now(), true)}`;
+    return [quiet(`${basis}${Object.keys(whatIf).length ? ", with your what-if but for its capacities" : ""}.`), drawRanking(answer)];
+  }
+  const rank = () => ranked && result.show(load, { dim: true });
+  const onsubmit = (event) => {
+    event.preventDefault();
+    ranked = text.value;
+    if (!result.element.hasChildNodes()) fill(result.element, quiet("Ranking…"));
+    rank();
+  };
+  const form = el("form.stack", { onsubmit },
+    el("label", "Paste a catalogue from a CSV file or a spreadsheet. Optional columns: available, max_items, reserved_DIMENSION.", text),
+    el("div.buttons", el("button.primary", "Rank"), el("button", { type: "button", onclick: () => (text.value = example) }, "Use the example")),
+    result.element);
+  return { form, rank };
+}
+

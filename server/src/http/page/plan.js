@@ -1,0 +1,69 @@
+// The plan, drawn as bins: a column for each dimension, filled with the pattern's items.
+
+const FEW_PATTERNS = 6;
+const MANY_PATTERNS = 120;
+const DRAWN_DIMENSIONS = 4;
+const LISTED_SLOTS = 4;
+const COLOURS = 8;
+
+/** For each dimension to draw: its position, what a whole column stands for, and the share of it that is kept free. */
+function planColumns(estimate, dimensions, whatIf) {
+  const fullest = dimensions.map((_, at) => at).sort((a, b) => estimate.utilisation[b].share - estimate.utilisation[a].share);
+  return fullest.slice(0, DRAWN_DIMENSIONS).sort((a, b) => a - b).map((at) => {
+    const { name } = dimensions[at];
+    const given = (amounts) => (amounts && Object.hasOwn(amounts, name) ? quantity(amounts[name]) : undefined);
+    const capacity = given(whatIf?.capacity) ?? dimensions[at].capacity;
+    const usable = (capacity - (given(whatIf?.reserved) ?? 0)) * (whatIf?.targetUtilisation ?? 1);
+    return { at, name, full: capacity * (estimate.makespan?.upper ?? 1), reserved: 1 - usable / capacity };
+  });
+}
+
+function drawPattern({ repeat, slots = [], filler = [], speed }, columns, dimensions, noun, colourOf) {
+  const describe = (slot) => `${whole(slot.count)} × ${shape(slot.sizes, dimensions)}`;
+  const drawn = columns.map(({ at, name, full, reserved }) => {
+    const share = (volume) => volume / (full * (speed ?? 1)) || 0;
+    const parts = slots.map((slot) => {
+      // Lines between items that are too thin to tell apart would hide their colour.
+      const each = share(slot.sizes[at]) > 0.025 ? length(1 / slot.count) : "100%";
+      return el(`i.${colourOf(slot)}`, { style: { height: length(share(slot.sizes[at] * slot.count)), "--each": each }, title: describe(slot) });
+    });
+    const small = filler[at] > 0 && el("i.filler", { style: { height: length(share(filler[at])) }, title: "Small items" });
+    const kept = reserved > 0 && el("i.reserved", { style: { height: length(reserved) }, title: "Kept free" });
+    const used = percent(share(slots.reduce((sum, slot) => sum + slot.sizes[at] * slot.count, filler[at] ?? 0)), 2);
+    return { column: el("div", parts, small, kept), label: el("span", { title: name }, name, el("br"), used) };
+  });
+  const listed = slots.length > LISTED_SLOTS ? slots.slice(0, LISTED_SLOTS - 1) : slots;
+  return el("figure",
+    el("figcaption", counted(repeat, noun), speed != null && ` at speed ${decimal(speed)}`),
+    el("div.bin", { "aria-hidden": true }, drawn.map(({ column }) => column)),
+    el("div.bin-labels", drawn.map(({ label }) => label)),
+    el("ul",
+      listed.map((slot) => el("li", el(`span.key.${colourOf(slot)}`), describe(slot))),
+      listed.length < slots.length && el("li", `and ${whole(slots.length - listed.length)} more sizes`),
+      filler.some((volume) => volume > 0) && el("li", el("span.key.filler"), "small items")));
+}
+
+function drawPlan(estimate, { dimensions }, whatIf) {
+  const { plan = [] } = estimate;
+  if (!plan.length) return quiet("There is nothing to place.");
+  const noun = estimate.bins ? "bin" : "machine";
+  const columns = planColumns(estimate, dimensions, whatIf);
+  const colours = new Map();
+  const colourOf = (slot) => {
+    const key = slot.sizes.join();
+    if (!colours.has(key)) colours.set(key, `shape-${colours.size % COLOURS}`);
+    return colours.get(key);
+  };
+  const grid = (from, to) => el("div.bins", plan.slice(from, to).map((pattern) => drawPattern(pattern, columns, dimensions, noun, colourOf)));
+  const total = (patterns) => patterns.reduce((sum, pattern) => sum + BigInt(pattern.repeat), 0n);
+  const more = Math.min(plan.length, MANY_PATTERNS) - FEW_PATTERNS;
+  const legend = [
+    `${counted(plan.length, "way")} to fill a ${noun}`,
+    more > 0 ? `; the commonest ${FEW_PATTERNS} cover ${whole(total(plan.slice(0, FEW_PATTERNS)))} of ${counted(total(plan), noun)}.` : ".",
+    dimensions.length > 1 && ` Sizes are ${dimensions.map(({ name }) => name).join(" / ")}.`,
+    columns.length < dimensions.length && ` The ${columns.length} fullest dimensions are drawn.`,
+    columns.some(({ reserved }) => reserved > 0) && " Hatched space is kept free.",
+  ];
+  return [quiet(legend), grid(0, FEW_PATTERNS), more > 0 && el("details", el("summary", `Show ${more} more`), grid(FEW_PATTERNS, MANY_PATTERNS))];
+}
+

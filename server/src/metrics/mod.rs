@@ -1,0 +1,109 @@
+//! `/metrics`. Events are counted where they happen, in [`instruments`]; states are read at each scrape; and estimates
+//! come from a background task, so that a scrape never solves.
+
+pub mod instruments;
+mod process;
+mod refresh;
+mod requests;
+mod summaries;
+
+use std::{collections::HashMap, sync::Arc, time::Duration};
+
+use clap::Args;
+use packsketch_proto::Reason;
+use parking_lot::Mutex;
+use prometheus::{Gauge, Registry, TextEncoder};
+pub use requests::Observed;
+
+use self::refresh::Known;
+use crate::{
+    access::{Caller, Scope},
+    api::Api,
+    config::{Config, count, time},
+    error::{Error, Result},
+    state::Name,
+};
+
+#[derive(Clone, Debug, Args)]
+pub struct MetricsConfig {
+    /// The share of one core that refreshing the estimates of /metrics may take; 0 turns it off
+    #[arg(long, env = "PACKSKETCH_METRICS_CPU", value_name = "SHARE", default_value = "0.05", value_parser = share)]
+    metrics_cpu: f64,
+    /// The least time between two estimates of a summary that keeps changing
+    #[arg(long, env = "PACKSKETCH_METRICS_INTERVAL", value_name = "TIME", default_value = "10s", value_parser = time)]
+    metrics_interval: Duration,
+    /// The time limit of each of those estimates
+    #[arg(long, env = "PACKSKETCH_METRICS_SOLVE_TIME", value_name = "TIME", default_value = "500ms", value_parser = time)]
+    metrics_solve_time: Duration,
+    /// The most series about single summaries, which are taken in the order of their names
+    #[arg(long, env = "PACKSKETCH_METRICS_MAX_SERIES", value_name = "N", default_value = "10k", value_parser = count)]
+    metrics_max_series: usize,
+    /// Export only the summaries whose names start with one of these
+    #[arg(long, env = "PACKSKETCH_METRICS_PREFIX", value_name = "PREFIX", value_delimiter = ',')]
+    metrics_prefix: Vec<String>,
+}
+
+fn share(text: &str) -> Result<f64, &'static str> {
+    let share = text.parse().ok().filter(|&share| share == 0.0 || (0.001..=1.0).contains(&share));
+    share.ok_or("give a share from 0.001 to 1, or 0")
+}
+
+pub struct Exporter {
+    api: Arc<Api>,
+    config: MetricsConfig,
+    max_memory: usize,
+    known: Mutex<HashMap<Name, Known>>,
+    /// Scrapes take turns, so that many at once cost one thread.
+    turn: Arc<tokio::sync::Mutex<()>>,
+}
+
+impl Exporter {
+    pub fn new(config: &Config, api: Arc<Api>) -> Exporter {
+        instruments::start();
+        let (max_memory, mut config) = (config.limits.max_memory, config.metrics.clone());
+        if config.metrics_prefix.is_empty() {
+            config.metrics_prefix.push(String::new());
+        }
+        config.metrics_prefix.sort();
+        config.metrics_prefix.dedup_by(|later, earlier| later.starts_with(earlier.as_str()));
+        Exporter { api, config, max_memory, known: Mutex::default(), turn: Arc::default() }
+    }
+
+    /// The summaries that the caller may read, and the server's own metrics if that is all of them.
+    pub async fn scrape(self: Arc<Self>, caller: &Caller) -> Result<String> {
+        let readable = caller.prefixes(Scope::Read)?;
+        let turn = self.turn.clone().lock_owned().await;
+        let text = tokio::task::spawn_blocking(move || {
+            let _turn = turn;
+            self.write(&readable).map_err(|cause| cause.to_string())
+        });
+        let text = text.await.unwrap_or_else(|cause| Err(cause.to_string()));
+        text.map_err(|cause| Error::new(Reason::Internal, format!("cannot write the metrics: {cause}")))
+    }
+
+    fn write(&self, readable: &[String]) -> prometheus::Result<String> {
+        let (registry, catalog) = (Registry::new(), self.api.local_catalog());
+        let (mut exported, is_capped) = self.exported(&catalog);
+        exported.retain(|(name, _)| readable.iter().any(|prefix| name.starts_with(prefix)));
+        self.describe(&registry, &exported)?;
+        let mut families = Vec::new();
+        if readable == [""] {
+            let states = [
+                ("packsketch_summaries", "Summaries held.", catalog.len()),
+                ("packsketch_summaries_memory_bytes", "Memory of all summaries and their producers.", catalog.memory()),
+                ("packsketch_summaries_memory_limit_bytes", "The value of --max-memory.", self.max_memory),
+                ("packsketch_open_streams", "Open Ingest and WatchEstimate streams.", self.api.open_streams()),
+                ("packsketch_series_capped", "1 if --metrics-max-series leaves summaries out.", is_capped.into()),
+            ];
+            for (name, help, value) in states {
+                let gauge = Gauge::new(name, help)?;
+                gauge.set(value as f64);
+                registry.register(Box::new(gauge))?;
+            }
+            process::describe(&registry)?;
+            families = prometheus::gather();
+        }
+        families.extend(registry.gather());
+        TextEncoder::new().encode_to_string(&families)
+    }
+}

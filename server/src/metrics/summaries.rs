@@ -1,0 +1,102 @@
+//! The series about single summaries, and the choice of summaries that keeps their number under the cap.
+
+use std::ops::Bound;
+
+use packsketch::Bounds;
+use prometheus::{GaugeVec, Opts, Registry};
+
+use super::Exporter;
+use crate::state::{Catalog, Held, Name};
+
+/// Items, unplaceable items, the two bounds and the age. Utilisation adds one series for each dimension.
+const FIXED_SERIES: usize = 5;
+
+impl Exporter {
+    /// The summaries to export, and whether the cap left any out.
+    pub(super) fn exported<'a>(&'a self, catalog: &'a Catalog) -> (Vec<(&'a Name, &'a Held)>, bool) {
+        let (mut exported, mut series) = (Vec::new(), 0);
+        for prefix in &self.config.metrics_prefix {
+            for (name, held) in catalog.from(Bound::Included(prefix)).take_while(|(name, _)| name.starts_with(prefix)) {
+                series += match held {
+                    Held::Sound(entry) => FIXED_SERIES + entry.spec().dimensions.len(),
+                    Held::Damaged => 1,
+                };
+                if series > self.config.metrics_max_series {
+                    return (exported, true);
+                }
+                exported.push((name, held));
+            }
+        }
+        (exported, false)
+    }
+
+    pub(super) fn describe(&self, registry: &Registry, summaries: &[(&Name, &Held)]) -> prometheus::Result<()> {
+        let labelled = |name: &str, help: &str, labels: &[&str]| {
+            let gauges = GaugeVec::new(Opts::new(name, help), labels)?;
+            registry.register(Box::new(gauges.clone())).map(|()| gauges)
+        };
+        let gauge = |name, help| labelled(name, help, &["summary"]);
+        let items = gauge("packsketch_items", "Items in the summary, unplaceable ones included.")?;
+        let unplaceable = gauge("packsketch_unplaceable_items", "Items larger than a bin.")?;
+        let damaged = gauge("packsketch_summary_damaged", "Present, and 1, if the stored summary is damaged.")?;
+        let bins_lower = gauge("packsketch_bins_lower", "No packing takes fewer bins.")?;
+        let bins_upper = gauge("packsketch_bins_upper", "This many bins are enough.")?;
+        let makespan_lower = gauge("packsketch_makespan_lower", "No schedule is shorter.")?;
+        let makespan_upper = gauge("packsketch_makespan_upper", "A schedule this long exists.")?;
+        let age = gauge("packsketch_estimate_age_seconds", "How far the bounds may lag; 0 if they are current.")?;
+        let help = "The share of the plan's capacity that items use.";
+        let utilisation = labelled("packsketch_utilisation_ratio", help, &["summary", "dimension"])?;
+
+        for &(name, held) in summaries {
+            let set = |gauges: &GaugeVec, value: f64| gauges.with_label_values(&[&**name]).set(value);
+            let Held::Sound(entry) = held else {
+                set(&damaged, 1.0);
+                continue;
+            };
+            set(&items, entry.items() as f64);
+            set(&unplaceable, entry.parts().values().map(|part| part.sketch.unplaceable()).sum::<u64>() as f64);
+            let mut known = self.known.lock();
+            let Some(last) = known.get_mut(name) else { continue };
+            let (Some(lag), Some(estimate)) = (last.age(entry), &last.estimate) else { continue };
+            set(&age, lag.as_secs_f64());
+            match estimate.bounds {
+                Bounds::Bins(bins) => {
+                    set(&bins_lower, at_most(bins.lower));
+                    set(&bins_upper, at_least(bins.upper));
+                }
+                Bounds::Makespan(makespan) => {
+                    set(&makespan_lower, makespan.lower);
+                    set(&makespan_upper, makespan.upper);
+                }
+            }
+            for (dimension, &share) in entry.spec().dimensions.iter().zip(&estimate.utilisation) {
+                utilisation.with_label_values(&[&**name, &dimension.name]).set(share);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Samples are doubles, so bounds past 2^53 are rounded outwards.
+fn at_most(count: u64) -> f64 {
+    let nearest = count as f64;
+    if nearest as u128 > u128::from(count) { nearest.next_down() } else { nearest }
+}
+
+fn at_least(count: u64) -> f64 {
+    let nearest = count as f64;
+    if (nearest as u128) < u128::from(count) { nearest.next_up() } else { nearest }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn huge_bounds_stay_bounds() {
+        for count in [(1 << 53) + 1, (1 << 53) + 3, i64::MAX as u64] {
+            assert!((at_most(count) as u64) < count && count < at_least(count) as u64);
+        }
+        assert_eq!((at_most(931), at_least(931)), (931.0, 931.0));
+    }
+}
