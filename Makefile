@@ -4,7 +4,7 @@ PACKSKETCH_CACHE ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/packsketch
 export PATH := $(PACKSKETCH_CACHE)/tools/bin:$(PATH)
 RELEASE := $(or $(CARGO_TARGET_DIR),target)/release
 
-.PHONY: build demo test lint bench bench-command bench-server soak setup setup-test
+.PHONY: build demo dist test lint check-install release-proto screenshot bench bench-command bench-server soak setup setup-test
 .NOTPARALLEL:
 
 # packsketchd and packsketch, in target/release.
@@ -14,6 +14,10 @@ build: setup
 # A real server, three generated workloads and their estimates. KEEP=1 leaves the server up until Ctrl-C.
 demo: build
 	@deploy/demo.sh "$(RELEASE)" $(if $(KEEP),--keep)
+
+# The release archive, in dist/.
+dist: build
+	deploy/dist.sh "$(RELEASE)" dist
 
 # Tests on public data run when PACKSKETCH_DATA names its folder, and show as ignored otherwise.
 test: setup-test
@@ -25,6 +29,22 @@ lint: setup-test
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	ruff check --no-cache .
 	ruff format --no-cache --check .
+	buf lint proto
+	buf breaking proto --against proto/released.binpb
+	deploy/validate.sh
+
+# Does the main job with the binaries of the release archive, and with those of `cargo install --git`.
+check-install: build
+	deploy/check-install.sh archive "$(RELEASE)"
+	deploy/check-install.sh cargo
+
+# After a release: its interface becomes the one that later changes must not break.
+release-proto: setup-test
+	buf breaking proto --against proto/released.binpb
+	buf build proto --exclude-source-info -o proto/released.binpb
+
+screenshot: setup-test build
+	PACKSKETCH_BIN="$(RELEASE)" python3 -B tests/page/screenshot.py docs/page.png
 
 # Each benchmark measures packsketch and a peer in the same run, and prints the ratio.
 bench: bench-command bench-server

@@ -64,7 +64,7 @@ echo
 echo "Try it with grpcurl:"
 echo "  grpcurl -plaintext -d '{\"name\": \"pods\"}' $PACKSKETCH_SERVER packsketch.v1.SummaryService/Estimate"
 if [ "${2:-}" = --keep ]; then
-  echo "The server is at http://$PACKSKETCH_SERVER/ until you press Ctrl-C."
+  echo "Browse it at http://$PACKSKETCH_SERVER/ and scrape /metrics there, until you press Ctrl-C."
   wait "$server"
 else
   echo "The server stops now. \`make demo KEEP=1\` leaves it up, to try that line or to browse it."

@@ -23,6 +23,9 @@ install_packages() {
     [ -n "${LIBCLANG_PATH:-}" ] || missing+=(libclang-dev)
   if [ "${1:-}" = --test ]; then
     have strace || missing+=(strace)
+    have curl || missing+=(curl)
+    have systemd-analyze || missing+=(systemd)
+    have "${CHROMIUM:-chromium}" || missing+=(chromium fonts-liberation)
     python3 -c 'import ensurepip' 2>/dev/null || missing+=(python3-venv)
   fi
   [ ${#missing[@]} -gt 0 ] || return 0
@@ -102,6 +105,24 @@ install_test_tools() {
   cp deploy/test-tools.txt "$tools/installed.txt"
 }
 
+# Unpacked rather than installed, since the package would start a service.
+install_prometheus() {
+  local bin=$cache/tools/bin work=$cache/prometheus.work
+  PATH=$bin:$PATH have prometheus && PATH=$bin:$PATH have promtool && return 0
+  have apt-get || { say "put prometheus and promtool on PATH, and run again"; exit 1; }
+  say "unpacking prometheus"
+  rm -rf "$work"
+  mkdir "$work"
+  (
+    cd "$work"
+    download() { apt-get download -qq prometheus $(apt-cache show promtool 2>/dev/null | grep -q . && echo promtool); }
+    download 2>/dev/null || { $([ "$(id -u)" = 0 ] || echo sudo) apt-get update -qq && download; }
+    for package in ./*.deb; do dpkg-deb -x "$package" .; done
+  )
+  mv "$work"/usr/bin/{prometheus,promtool} "$bin"
+  rm -rf "$work"
+}
+
 shopt -s inherit_errexit
 exec 9>"$cache/lock"
 flock 9
@@ -109,6 +130,7 @@ install_packages "$@"
 rocksdb=$(cached librocksdb-sys build_rocksdb)
 highs=$(cached highs-sys build_highs)
 [ "${1:-}" != --test ] || install_test_tools
+[ "${1:-}" != --test ] || install_prometheus
 
 mkdir -p .cargo
 cat >.cargo/config.toml <<EOF

@@ -40,7 +40,10 @@ impl Known {
 impl Exporter {
     /// Never returns unless the budget is 0; drop it to stop it.
     pub async fn keep_refreshing(self: Arc<Self>) {
-        while self.config.metrics_cpu > 0.0 {
+        if self.config.metrics_cpu == 0.0 {
+            return;
+        }
+        loop {
             for name in self.due() {
                 // Time on the clock, which is never less than the one thread's CPU time.
                 let start = Instant::now();

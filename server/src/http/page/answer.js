@@ -10,7 +10,7 @@ function meaning(estimate) {
   if (estimate.items === "0") return "This summary holds no items. The answer appears here as soon as some arrive.";
   const excess = `at most ${gapPercent(estimate.gap)} above the best possible.${STOPS[estimate.stop] ?? ""}`;
   if (estimate.bins) {
-    if (upper === "0") return "No item fits in a bin.";
+    if (estimate.unplaceable === estimate.items) return "No item fits in a bin.";
     if (lower === upper) return `Plan for ${counted(upper, "bin")}. That is the best possible: no packing takes fewer.`;
     return `Plan for ${counted(upper, "bin")}: the packing below fits in that many. No packing takes fewer than ${whole(lower)}, so this is ${excess}`;
   }
@@ -28,13 +28,13 @@ function caveats({ unplaceable, maybeUnplaceable, confidence, stale }) {
   ];
 }
 
-function utilisation({ utilisation = [], bottleneck }) {
+function utilisation({ utilisation = [], bottleneck }, whatIf) {
   if (!bottleneck) return null;
   const rows = utilisation.map(({ dimension, share }) => {
     const fullest = utilisation.length > 1 && dimension === bottleneck;
     return [el("span", dimension, fullest && el("span.tag", "bottleneck")), meter(share, fullest ? ".fullest" : ""), el("output", { role: "none" }, percent(share))];
   });
-  return [el("h3", "Capacity in use"), el("div.meters", rows)];
+  return [el("h3", whatIf?.reserved || whatIf?.targetUtilisation ? "In use, of the capacity that is not kept free" : "Capacity in use"), el("div.meters", rows)];
 }
 
 /** `baseline` is the estimate without the what-if, if there is a what-if and such an estimate. */
@@ -47,7 +47,7 @@ function drawAnswer(estimate, summary, whatIf, baseline) {
     el("p", meaning(estimate)),
     summary.spec.window && quiet(`This is for the items of all ${counted(summary.buckets, "period")} together.`),
     caveats(estimate),
-    utilisation(estimate),
+    utilisation(estimate, whatIf),
   ];
 }
 

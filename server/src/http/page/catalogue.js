@@ -27,8 +27,8 @@ function drawRanking(answer) {
   const dearest = Math.max(...types.filter((type) => type.suffices).map((type) => type.cost.upper));
   const rows = types.map((type, at) => {
     const flaw = shortcoming(type, answer.unplaceable);
-    const verdict = flaw ? el("span.tag", flaw) : meter(type.cost.upper / dearest);
-    return [flaw ? "–" : `${at + 1}`, type.binType, interval(type.cost), countInterval(type.bins), verdict];
+    if (flaw) return ["–", [type.binType, el("span.tag", flaw)], quiet(interval(type.cost)), quiet(countInterval(type.bins)), ""];
+    return [`${at + 1}`, type.binType, interval(type.cost), countInterval(type.bins), meter(type.cost.upper / dearest)];
   });
   return [drawMix(answer), caveats(answer), el("h3", "Each type alone"), table("Ranking", ["Rank", "Type", "Cost", "Bins", ""], rows)];
 }

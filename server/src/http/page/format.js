@@ -1,7 +1,7 @@
 // Numbers for people. Bounds are rounded outwards, so a printed interval contains the proved one.
 
-const BINARY = ["", "Ki", "Mi", "Gi", "Ti", "Pi"];
-const DECIMAL = ["", "k", "M", "G", "T", "P"];
+const BINARY = ["", "Ki", "Mi", "Gi", "Ti", "Pi", "Ei"];
+const DECIMAL = ["", "k", "M", "G", "T", "P", "E"];
 
 /** A 64-bit count, which arrives as text and may not fit a double. */
 const whole = (count) => BigInt(count ?? 0).toLocaleString("en");

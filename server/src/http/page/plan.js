@@ -3,7 +3,7 @@
 const FEW_PATTERNS = 6;
 const MANY_PATTERNS = 120;
 const DRAWN_DIMENSIONS = 4;
-const LISTED_SLOTS = 4;
+const DRAWN_SLOTS = 4;
 const COLOURS = 8;
 
 /** For each dimension to draw: its position, what a whole column stands for, and the share of it that is kept free. */
@@ -18,29 +18,45 @@ function planColumns(estimate, dimensions, whatIf) {
   });
 }
 
-function drawPattern({ repeat, slots = [], filler = [], speed }, columns, dimensions, noun, colourOf) {
+/** The slots that take most room, each with a colour of its own, and the volume of everything else. */
+function patternParts({ slots = [], filler = [] }, columns, usualColour) {
+  const room = (slot) => slot.count * Math.max(...columns.map(({ at, full }) => slot.sizes[at] / full || 0));
+  const sorted = slots.toSorted((a, b) => room(b) - room(a));
+  const [own, others] = [sorted.slice(0, DRAWN_SLOTS), sorted.slice(DRAWN_SLOTS)];
+  const taken = new Set();
+  const coloured = own.map((slot) => {
+    let colour = usualColour(slot);
+    while (taken.has(colour)) colour = (colour + 1) % COLOURS;
+    taken.add(colour);
+    return { ...slot, kind: `shape-${colour}` };
+  });
+  const rest = (at) => others.reduce((sum, slot) => sum + slot.sizes[at] * slot.count, filler[at] ?? 0);
+  const named = [others.length && counted(others.length, "more size"), filler.some(Boolean) && "small items"];
+  return { coloured, rest, restLabel: named.filter(Boolean).join(", ") };
+}
+
+function drawPattern(pattern, columns, dimensions, noun, usualColour) {
+  const { coloured, rest, restLabel } = patternParts(pattern, columns, usualColour);
   const describe = (slot) => `${whole(slot.count)} × ${shape(slot.sizes, dimensions)}`;
   const drawn = columns.map(({ at, name, full, reserved }) => {
-    const share = (volume) => volume / (full * (speed ?? 1)) || 0;
-    const parts = slots.map((slot) => {
+    const share = (volume) => volume / (full * (pattern.speed ?? 1)) || 0;
+    const parts = coloured.map((slot) => {
       // Lines between items that are too thin to tell apart would hide their colour.
-      const each = share(slot.sizes[at]) > 0.025 ? length(1 / slot.count) : "100%";
-      return el(`i.${colourOf(slot)}`, { style: { height: length(share(slot.sizes[at] * slot.count)), "--each": each }, title: describe(slot) });
+      const each = share(slot.sizes[at]) > 0.025 ? length(1 / slot.count) : "0";
+      return el(`i.${slot.kind}`, { style: { height: length(share(slot.sizes[at] * slot.count)), "--each": each }, title: describe(slot) });
     });
-    const small = filler[at] > 0 && el("i.filler", { style: { height: length(share(filler[at])) }, title: "Small items" });
+    const small = rest(at) > 0 && el("i.filler", { style: { height: length(share(rest(at))), "--each": "0" }, title: restLabel });
     const kept = reserved > 0 && el("i.reserved", { style: { height: length(reserved) }, title: "Kept free" });
-    const used = percent(share(slots.reduce((sum, slot) => sum + slot.sizes[at] * slot.count, filler[at] ?? 0)), 2);
-    return { column: el("div", parts, small, kept), label: el("span", { title: name }, name, el("br"), used) };
+    const used = percent(share(coloured.reduce((sum, slot) => sum + slot.sizes[at] * slot.count, rest(at))), 2);
+    return { column: el("div", parts, small, kept), label: el("span", { title: name }, dimensions.length > 1 && [name, el("br")], used) };
   });
-  const listed = slots.length > LISTED_SLOTS ? slots.slice(0, LISTED_SLOTS - 1) : slots;
   return el("figure",
-    el("figcaption", counted(repeat, noun), speed != null && ` at speed ${decimal(speed)}`),
+    el("figcaption", counted(pattern.repeat, noun), pattern.speed != null && ` at speed ${decimal(pattern.speed)}`),
     el("div.bin", { "aria-hidden": true }, drawn.map(({ column }) => column)),
     el("div.bin-labels", drawn.map(({ label }) => label)),
     el("ul",
-      listed.map((slot) => el("li", el(`span.key.${colourOf(slot)}`), describe(slot))),
-      listed.length < slots.length && el("li", `and ${whole(slots.length - listed.length)} more sizes`),
-      filler.some((volume) => volume > 0) && el("li", el("span.key.filler"), "small items")));
+      coloured.map((slot) => el("li", el(`span.key.${slot.kind}`), describe(slot))),
+      restLabel && el("li", el("span.key.filler"), restLabel)));
 }
 
 function drawPlan(estimate, { dimensions }, whatIf) {
@@ -49,17 +65,17 @@ function drawPlan(estimate, { dimensions }, whatIf) {
   const noun = estimate.bins ? "bin" : "machine";
   const columns = planColumns(estimate, dimensions, whatIf);
   const colours = new Map();
-  const colourOf = (slot) => {
+  const usualColour = (slot) => {
     const key = slot.sizes.join();
-    if (!colours.has(key)) colours.set(key, `shape-${colours.size % COLOURS}`);
+    if (!colours.has(key)) colours.set(key, colours.size % COLOURS);
     return colours.get(key);
   };
-  const grid = (from, to) => el("div.bins", plan.slice(from, to).map((pattern) => drawPattern(pattern, columns, dimensions, noun, colourOf)));
+  const grid = (from, to) => el("div.bins", plan.slice(from, to).map((pattern) => drawPattern(pattern, columns, dimensions, noun, usualColour)));
   const total = (patterns) => patterns.reduce((sum, pattern) => sum + BigInt(pattern.repeat), 0n);
   const more = Math.min(plan.length, MANY_PATTERNS) - FEW_PATTERNS;
   const legend = [
     `${counted(plan.length, "way")} to fill a ${noun}`,
-    more > 0 ? `; the commonest ${FEW_PATTERNS} cover ${whole(total(plan.slice(0, FEW_PATTERNS)))} of ${counted(total(plan), noun)}.` : ".",
+    more > 0 ? `; these ${FEW_PATTERNS} make up ${whole(total(plan.slice(0, FEW_PATTERNS)))} of ${counted(total(plan), noun)}.` : ".",
     dimensions.length > 1 && ` Sizes are ${dimensions.map(({ name }) => name).join(" / ")}.`,
     columns.length < dimensions.length && ` The ${columns.length} fullest dimensions are drawn.`,
     columns.some(({ reserved }) => reserved > 0) && " Hatched space is kept free.",

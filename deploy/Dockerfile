@@ -1,0 +1,22 @@
+# From the root of the repository: docker build -f deploy/Dockerfile -t packsketch:0.1.0 .
+
+FROM rust:1.95-bookworm AS build
+WORKDIR /src
+COPY . .
+RUN --mount=type=cache,target=/root/.cache/packsketch \
+    --mount=type=cache,target=/usr/local/cargo/registry \
+    --mount=type=cache,target=/src/target \
+    make build \
+    && install -D -s -t /out/bin target/release/packsketchd target/release/packsketch \
+    && mkdir /out/volume
+
+FROM debian:bookworm-slim
+COPY --from=build /out/bin/ /usr/local/bin/
+COPY --from=build --chown=10001:10001 /out/volume /var/lib/packsketch
+USER 10001:10001
+# Beyond loopback the server starts only with PACKSKETCH_TOKENS, PACKSKETCH_TLS_CLIENT_CA or PACKSKETCH_INSECURE.
+ENV PACKSKETCH_DATA_DIR=/var/lib/packsketch/data \
+    PACKSKETCH_LISTEN=0.0.0.0:50051
+VOLUME /var/lib/packsketch
+EXPOSE 50051
+ENTRYPOINT ["packsketchd"]

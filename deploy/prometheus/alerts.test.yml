@@ -1,0 +1,55 @@
+# promtool test rules alerts.test.yml
+rule_files: [alerts.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: a healthy server raises nothing
+    interval: 1m
+    input_series:
+      - {series: 'up{job="packsketch"}', values: 1x30}
+      - {series: 'packsketch_storage_failing', values: 0x30}
+      - {series: 'packsketch_requests_total{method="Add", code="OK"}', values: 0+100x30}
+      - {series: 'packsketch_requests_total{method="Add", code="INVALID_ARGUMENT"}', values: 0+100x30}
+      - {series: 'packsketch_requests_total{method="Add", code="UNAVAILABLE"}', values: 0+1x30}
+      - {series: 'packsketch_sync_duration_seconds_bucket{le="0.25"}', values: 0+100x30}
+      - {series: 'packsketch_sync_duration_seconds_bucket{le="1"}', values: 0+100x30}
+      - {series: 'packsketch_sync_duration_seconds_bucket{le="+Inf"}', values: 0+100x30}
+      - {series: 'packsketch_summaries_memory_bytes', values: 80x30}
+      - {series: 'packsketch_summaries_memory_limit_bytes', values: 100x30}
+      - {series: 'packsketch_estimate_age_seconds{summary="pods"}', values: 20x30}
+      - {series: 'packsketch_series_capped', values: 0x30}
+      - {series: 'packsketch_unplaceable_items{summary="pods"}', values: 5x30}
+    promql_expr_test:
+      - expr: ALERTS
+        eval_time: 30m
+        exp_samples: []
+
+  - name: each fault raises its alert
+    interval: 1m
+    input_series:
+      - {series: 'up{job="packsketch"}', values: 0x30}
+      - {series: 'packsketch_storage_failing', values: 1x30}
+      - {series: 'packsketch_summary_damaged{summary="pods"}', values: 1x30}
+      - {series: 'packsketch_requests_total{method="Add", code="OK"}', values: 0+100x30}
+      - {series: 'packsketch_requests_total{method="Add", code="UNAVAILABLE"}', values: 0+10x30}
+      - {series: 'packsketch_sync_duration_seconds_bucket{le="0.25"}', values: 0+90x30}
+      - {series: 'packsketch_sync_duration_seconds_bucket{le="1"}', values: 0+100x30}
+      - {series: 'packsketch_sync_duration_seconds_bucket{le="+Inf"}', values: 0+100x30}
+      - {series: 'packsketch_summaries_memory_bytes', values: 95x30}
+      - {series: 'packsketch_summaries_memory_limit_bytes', values: 100x30}
+      - {series: 'packsketch_estimate_age_seconds{summary="pods"}', values: 0+60x30}
+      - {series: 'packsketch_series_capped', values: 1x30}
+      - {series: 'packsketch_unplaceable_items{summary="pods"}', values: 0+1x30}
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 30m
+        exp_samples:
+          - {labels: '{alertname="PacksketchCallsFailing"}', value: 1}
+          - {labels: '{alertname="PacksketchDown"}', value: 1}
+          - {labels: '{alertname="PacksketchEstimatesLagging"}', value: 1}
+          - {labels: '{alertname="PacksketchMemoryNearlyFull"}', value: 1}
+          - {labels: '{alertname="PacksketchSeriesCapped"}', value: 1}
+          - {labels: '{alertname="PacksketchStorageFailing"}', value: 1}
+          - {labels: '{alertname="PacksketchSummaryDamaged"}', value: 1}
+          - {labels: '{alertname="PacksketchSyncSlow"}', value: 1}
+          - {labels: '{alertname="PacksketchUnplaceableItems"}', value: 1}

@@ -1,0 +1,66 @@
+# These expect the scrape job to be called packsketch. alerts.test.yml holds their tests.
+groups:
+  - name: packsketch
+    rules:
+      - alert: PacksketchDown
+        expr: up{job="packsketch"} == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: The server is down, or refuses Prometheus's credentials.
+
+      - alert: PacksketchStorageFailing
+        expr: packsketch_storage_failing == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: Writes are refused because the disk is full or failing.
+
+      - alert: PacksketchSummaryDamaged
+        expr: packsketch_summary_damaged == 1
+        labels: {severity: critical}
+        annotations:
+          summary: A stored summary is damaged. Restore a backup, or delete it.
+
+      - alert: PacksketchCallsFailing
+        expr: |
+          sum without (method, code) (rate(packsketch_requests_total{code=~"INTERNAL|UNAVAILABLE|DATA_LOSS|RESOURCE_EXHAUSTED"}[5m]))
+            / sum without (method, code) (rate(packsketch_requests_total[5m])) > 0.05
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: More than 5% of calls fail through a fault or a limit of the server.
+
+      - alert: PacksketchSyncSlow
+        expr: histogram_quantile(0.99, rate(packsketch_sync_duration_seconds_bucket[5m])) > 0.25
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Writes wait more than 250 ms for the disk.
+
+      - alert: PacksketchMemoryNearlyFull
+        expr: packsketch_summaries_memory_bytes / packsketch_summaries_memory_limit_bytes > 0.9
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Additions will be refused soon. Delete summaries, or raise --max-memory.
+
+      - alert: PacksketchEstimatesLagging
+        expr: max without (summary) (packsketch_estimate_age_seconds) > 900
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Some bounds are 15 minutes behind. Raise --metrics-cpu, or narrow --metrics-prefix.
+
+      - alert: PacksketchSeriesCapped
+        expr: packsketch_series_capped == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: Some summaries have no metrics. Raise --metrics-max-series, or narrow --metrics-prefix.
+
+      - alert: PacksketchUnplaceableItems
+        expr: delta(packsketch_unplaceable_items[15m]) > 0
+        labels: {severity: info}
+        annotations:
+          summary: Items have arrived that are larger than a bin. The bounds leave them out.

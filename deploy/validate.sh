@@ -1,0 +1,19 @@
+#!/usr/bin/env bash
+# Checks each deployment file with its own validator. Nothing is deployed. `make lint` installs the tools and runs this.
+set -euo pipefail
+shopt -s globstar nullglob
+cd "$(dirname "$0")"
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+
+hadolint Dockerfile
+check-jsonschema --builtin-schema vendor.compose-spec ./**/compose.yaml
+kubernetes-validate --strict kubernetes/*.yaml ./*/kubernetes.yaml
+promtool check config prometheus/prometheus.yml
+promtool test rules prometheus/alerts.test.yml
+
+# systemd-analyze wants the program to exist, and reports a misspelt setting without failing.
+sed 's|/usr/local/bin/packsketchd|/bin/true|' systemd/packsketchd.service >"$work/packsketchd.service"
+complaints=$(systemd-analyze verify "$work/packsketchd.service" 2>&1) || { echo "$complaints" >&2; exit 1; }
+if grep packsketchd <<<"$complaints" >&2; then exit 1; fi
+systemd-analyze security --offline=true --threshold=15 "$work/packsketchd.service" | tail -n 1
