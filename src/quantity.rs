@@ -2,7 +2,7 @@
 //!
 //! A quantity is an `f64` that is 0 or lies between [`MIN_POSITIVE`] and [`MAX`]. It stands for a decimal number. A
 //! whole number stands for itself; any other stands for its shortest decimal spelling, cut after 15 significant digits.
-//! So 0.1 + 0.2 fits in 0.3, `n` items of `1.0 / n` fit in 1, and one byte too many does not fit.
+//! So 0.1 + 0.2 fits in 0.3, eleven items of `1.0 / 11.0` fit in 1, and one byte too many does not fit.
 
 use crate::error::{Error, ErrorKind, Result, ensure};
 

@@ -7,7 +7,7 @@ use rand::rngs::SmallRng;
 use super::clock::Clock;
 use super::greedy::{self, Draft};
 use super::knapsack::Knapsack;
-use super::master::{Master, Solution, relative_costs, worth};
+use super::master::{Master, NEGLIGIBLE, Solution, relative_costs, worth};
 use super::pricing::Pricer;
 use super::task::{Bin, IMPOSSIBLE, Items, Kind, Slots, copies_within};
 use super::verify::{self, Ceiling, Certificate, Rejection};
@@ -196,8 +196,9 @@ impl<'a> Columns<'a> {
         let free = if self.kinds.len() == 1 && bins > 1.5 { bins / ((bins - 1e-4).floor() + 1e-4) - 1.0 } else { 0.0 };
         let least = free.max(tolerance / 2.0).max(MARGIN);
         for slack in [least, 0.002, 0.01, 0.03, 0.1].into_iter().filter(|&slack| slack >= least) {
-            let ceilings: Vec<u64> =
-                solution.thresholds.iter().map(|t| (t * best * (1.0 + slack) * scale) as u64).collect();
+            let claim =
+                |&worth: &f64| if worth > NEGLIGIBLE { (worth * best * (1.0 + slack) * scale) as u64 } else { 0 };
+            let ceilings: Vec<u64> = solution.thresholds.iter().map(claim).collect();
             let outcome = match &mut prover {
                 Some(prover) => self.prove(prover, prices.clone(), ceilings, &clock.share(0.5)),
                 None => {

@@ -13,6 +13,9 @@ const PENALTY: f64 = 1000.0;
 /// Counts are scaled down to about this, where the LP's tolerances are safe.
 const LARGEST_DEMAND: f64 = 1e6;
 
+/// A price or a cost below this is nothing. It must be: one free kind with a ceiling above 0 would void the whole bound.
+pub(super) const NEGLIGIBLE: f64 = 1e-9;
+
 pub(super) struct Master {
     /// `None` once HiGHS has failed.
     model: Option<Model>,
@@ -44,7 +47,7 @@ pub(super) fn relative_costs(kinds: &[Kind], dimensions: usize) -> Vec<f64> {
     let size = |kind: &Kind| kind.capacity.iter().zip(&unit).map(|(&capacity, unit)| capacity as f64 / unit).sum();
     let costs: Vec<f64> = kinds.iter().map(|kind| if free { size(kind) } else { kind.cost as f64 }).collect();
     let dearest = costs.iter().fold(f64::MIN_POSITIVE, |a, &b| a.max(b));
-    costs.iter().map(|cost| (cost / dearest).max(1e-7)).collect()
+    costs.iter().map(|cost| (cost / dearest).max(NEGLIGIBLE / 2.0)).collect()
 }
 
 impl Master {
@@ -111,7 +114,7 @@ impl Master {
         let solution = Solution {
             value: solved.objective_value() * self.scale,
             amounts: solution.columns().iter().skip(self.demands.len()).map(|amount| amount * self.scale).collect(),
-            prices: prices.iter().map(|price| price.max(0.0)).collect(),
+            prices: prices.iter().map(|&price| if price > NEGLIGIBLE { price } else { 0.0 }).collect(),
             thresholds: self
                 .supplies
                 .iter()

@@ -24,6 +24,8 @@ mod scheduling;
 mod search;
 mod shelf;
 mod task;
+#[cfg(test)]
+mod tests;
 mod verify;
 
 use self::clock::Clock;

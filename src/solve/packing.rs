@@ -1,7 +1,7 @@
 //! How many bins: the search on a summary's shapes and, where it has them, on its norms (paper, Theorem 5).
 
 use super::clock::Clock;
-use super::exact::{nearest, whole};
+use super::exact::{Ratio, nearest, ratio, whole};
 use super::rounding::{Rounding, Stream};
 use super::scenario::{Growth, Scenario, Shell};
 use super::search::{Search, within_gap};
@@ -52,7 +52,11 @@ fn pack_norms(norms: Bracket, scenario: &Scenario, rival: u128, clock: &Clock) -
     }
     let exhausted = search.is_done() || search.is_exhausted() || search.lower >= rival;
     let (bins, upper) = search.best.ok_or_else(internal)?;
-    let vector = |norm: f64| capacity.iter().map(|capacity| norm * capacity / bin).collect::<Vec<f64>>();
+    let parts: Vec<Ratio> = capacity.iter().map(|&capacity| ratio(capacity) / whole(PARTS)).collect();
+    // Rounded once, so that a slot is never below an item whose norm it equals.
+    let size =
+        |norm: f64, part: &Ratio| nearest(&Ratio::new_raw(part.numer() * norm.ceil() as u64, part.denom().clone()));
+    let vector = |norm: f64| parts.iter().map(|part| size(norm, part)).collect::<Vec<f64>>();
     let widen = |pattern: &mut Pattern, _| {
         pattern.filler = vector(pattern.filler[0]);
         pattern.slots.iter_mut().for_each(|slot| slot.sizes = vector(slot.sizes[0]));

@@ -100,6 +100,20 @@ impl Scheduler<'_> {
         }
     }
 
+    /// Greedy uses all the slack that it is given. Where a pass is nearly free, a few with less are worth their time.
+    fn tighten(&mut self, clock: &Clock) {
+        let (mut makespan, mut floor) = (self.lower.clone(), self.lower.clone());
+        for _ in 0..8 {
+            if clock.less(self.pass).expired() || self.upper().is_none_or(|upper| *upper <= floor) {
+                return;
+            }
+            if !self.attempt(&makespan, 0, clock) {
+                floor = self.machines.next(&makespan);
+            }
+            makespan = between(&floor, self.upper().unwrap_or(&floor));
+        }
+    }
+
     /// Narrows the interval, and says whether it has tried everything.
     fn bisect(&mut self, clock: &Clock) -> bool {
         let clock = &clock.less(self.pass);
@@ -160,6 +174,7 @@ fn schedule(stream: &Stream, scenario: &Scenario, known: Ratio, clock: &Clock) -
             .into_iter()
             .for_each(|bins| scheduler.offer(bins));
     }
+    scheduler.tighten(&clock.share(0.05));
     let exhausted = scheduler.bisect(clock);
     let (bins, upper) = scheduler.best.ok_or_else(internal)?;
     let with_speed = |pattern: &mut Pattern, kind: usize| pattern.speed = speeds[kind].0;

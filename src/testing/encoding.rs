@@ -1,0 +1,89 @@
+//! The encoding keeps everything, and its reader survives anything.
+
+use proptest::prelude::*;
+use rand::{Rng as _, SeedableRng};
+
+use super::*;
+use crate::{DistributionQuery, ErrorKind};
+
+/// Replaces the checksum, so that the reader's other checks are reached.
+fn resealed(mut bytes: Vec<u8>) -> Vec<u8> {
+    bytes.truncate(bytes.len().saturating_sub(4));
+    let checksum = crc32fast::hash(&bytes);
+    [bytes, checksum.to_le_bytes().to_vec()].concat()
+}
+
+proptest! {
+    #![proptest_config(seeded(6))]
+
+    #[test]
+    fn a_decoded_summary_goes_on_exactly_as_the_original(seed: u64) {
+        let rng = &mut SmallRng::seed_from_u64(seed);
+        for spec in every_sketch(1e9, 0.05).into_iter().map(frugal) {
+            let mut original = Summary::new(&spec).unwrap();
+            for rows in [0, 500, 4000, 3, 6000] {
+                let mut copy = Summary::decode(&original.encode()).unwrap();
+                let mut items = stream(rng, rows, spec.dimensions.len(), 1e9);
+                items.iter_mut().step_by(2).for_each(|item| item.0[0] /= 7.0);
+                let other = summarise(&spec, &items[rows / 2..]);
+                for summary in [&mut original, &mut copy] {
+                    add(summary, &items[..rows / 2]);
+                    summary.merge(&other).unwrap();
+                }
+                prop_assert!(original.encode() == copy.encode(), "{spec:?}");
+                prop_assert_eq!(original.unplaceable(), copy.unplaceable());
+            }
+        }
+    }
+
+    #[test]
+    fn altered_bytes_are_refused_or_give_a_usable_summary(seed: u64, rows in prop::sample::select(&[20usize, 2200][..])) {
+        let rng = &mut SmallRng::seed_from_u64(seed);
+        for spec in every_sketch(1e4, 0.3).into_iter().map(frugal) {
+            let sound = summarise(&spec, &stream(rng, rows, spec.dimensions.len(), 1e4));
+            let bytes = sound.encode();
+            for _ in 0..60 {
+                let mut altered = bytes.clone();
+                let end = [80, bytes.len()][rng.random_range(0..2)].min(bytes.len());
+                let at = rng.random_range(0..end);
+                match rng.random_range(0..4) {
+                    0 => altered.truncate(at),
+                    1 => _ = altered.remove(at),
+                    _ => altered[at] ^= rng.random_range(1..=255),
+                }
+                prop_assert_eq!(Summary::decode(&altered).unwrap_err().kind(), ErrorKind::Damaged);
+                let Ok(mut summary) = Summary::decode(&resealed(altered)) else { continue };
+                _ = summary.merge(&sound);
+                prop_assert_eq!(summary.distribution(&DistributionQuery::default()).unwrap().items, summary.items());
+                prop_assert_eq!(Summary::decode(&summary.encode()).unwrap().items(), summary.items());
+            }
+        }
+    }
+}
+
+#[test]
+fn a_later_version_is_told_from_damage() {
+    let mut bytes = Summary::new(&packing(&[1.0])).unwrap().encode();
+    bytes[4] = 2;
+    assert_eq!(Summary::decode(&bytes).unwrap_err().kind(), ErrorKind::Damaged);
+    assert_eq!(Summary::decode(&resealed(bytes)).unwrap_err().kind(), ErrorKind::NewerFormat);
+}
+
+#[test]
+fn every_field_of_a_spec_survives() {
+    let speeds = Spec {
+        speeds: vec![1.0, 2.5, 1.0],
+        machines: None,
+        proved_threshold: true,
+        ..with(scheduling(2, 3), Sketch::Containers, 0.7)
+    };
+    let random = Spec {
+        seed: u64::MAX,
+        failure_probability: Some(1e-9),
+        max_bytes: Some(9 << 20),
+        ..with(packing(&[0.3]), Sketch::Kll, 0.02)
+    };
+    for spec in [speeds, random, Spec { removable: true, ..packing(&[1e-30, 8.0]) }] {
+        assert_eq!(*Summary::decode(&Summary::new(&spec).unwrap().encode()).unwrap().spec(), spec.resolved().unwrap());
+    }
+}
