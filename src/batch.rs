@@ -81,9 +81,13 @@ impl<'a> Batch<'a> {
     }
 }
 
-/// Whether all values are quantities and none is -0. It has no branches, so that it vectorises.
+/// Whether all values are quantities and none is -0. Floats that are not negative are ordered as their bits are, so each
+/// test is a subtraction whose sign bit marks a flaw. That vectorises on every target.
 fn all_plain(values: &[f64]) -> bool {
-    let flaws =
-        |flaws: u64, &value: &f64| flaws | value.to_bits() | u64::from(quantity::is_valid(value)).wrapping_sub(1);
+    let flaws = |flaws: u64, value: &f64| {
+        let bits = value.to_bits();
+        let too_small = bits.wrapping_sub(quantity::MIN_POSITIVE.to_bits()) & bits.wrapping_neg();
+        flaws | bits | too_small | quantity::MAX.to_bits().wrapping_sub(bits)
+    };
     values.iter().fold(0, flaws) >> 63 == 0
 }

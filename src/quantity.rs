@@ -22,9 +22,8 @@ pub fn check(value: f64) -> Result<f64> {
     Err(out_of_range(&format!("{value:e}"), value > 1.0))
 }
 
-#[inline]
 pub(crate) fn is_valid(value: f64) -> bool {
-    (MIN_POSITIVE..=MAX).contains(&value) | (value == 0.0)
+    (MIN_POSITIVE..=MAX).contains(&value) || value == 0.0
 }
 
 fn out_of_range(shown: &str, too_large: bool) -> Error {

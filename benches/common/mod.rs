@@ -124,3 +124,21 @@ pub fn azure() -> Result<Vec<f64>> {
     }
     Ok(values)
 }
+
+/// The least time, in seconds, that each piece of work takes. They run in turn, so that they meet the same noise.
+pub fn race<const N: usize>(rounds: usize, mut work: [&mut dyn FnMut() -> Result<()>; N]) -> Result<[f64; N]> {
+    let mut least = [f64::MAX; N];
+    for _ in 0..rounds {
+        for (least, work) in least.iter_mut().zip(&mut work) {
+            let started = std::time::Instant::now();
+            work()?;
+            *least = least.min(started.elapsed().as_secs_f64());
+        }
+    }
+    Ok(least)
+}
+
+/// A ratio, marked if it falls short.
+pub fn against(ratio: f64, required: f64) -> String {
+    format!("{ratio:.2}x{}", if ratio < required { " MISSED" } else { "" })
+}

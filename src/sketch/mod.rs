@@ -107,15 +107,11 @@ impl Compressed {
             self.totals.iter_mut().zip(sums).for_each(|(total, sum)| total.add(sum));
             self.unplaceable += unplaceable;
             self.items += chunk.items();
-            let too_large = chunk.rows().take(if unplaceable > 0 { CHUNK } else { 0 });
-            let too_large = too_large.filter(|(row, _)| !within(row, &self.limit));
             match &mut self.body {
-                Body::Scalar { fitting, oversize } => {
-                    fitting.add(chunk);
-                    too_large.for_each(|(row, count)| oversize.add(row, count));
-                }
+                Body::Scalar { fitting, oversize } => fitting.add(chunk, |size, count| oversize.add(&[size], count)),
                 Body::MaxNorm { fitting, oversize } => {
                     fitting.add(chunk);
+                    let too_large = chunk.rows().filter(|(row, _)| !within(row, &self.limit));
                     too_large.for_each(|(row, count)| oversize.add(row, count));
                 }
                 Body::Shapes { shapes, norms } => shapes.add(chunk, norms.as_mut()),
@@ -296,10 +292,8 @@ impl Compressed {
 /// The sums over the rows within `limit`, and the number of items beyond it.
 fn tally(batch: Batch, limit: &[f64]) -> (Vec<Total>, u64) {
     let (mut sums, mut beyond) = (vec![0.0; limit.len()], 0);
-    if let Some(sum) =
-        (limit.len() == 1 && batch.counts.is_empty()).then(|| sum_within(batch.values, limit[0])).flatten()
-    {
-        sums[0] = sum;
+    if let ([limit], []) = (limit, batch.counts) {
+        (sums[0], beyond) = tally_sizes(batch.values, *limit);
     } else {
         for (row, count) in batch.rows() {
             match within(row, limit) {
@@ -311,15 +305,15 @@ fn tally(batch: Batch, limit: &[f64]) -> (Vec<Total>, u64) {
     (sums.into_iter().map(|sum| Total::around(sum, batch.len())).collect(), beyond)
 }
 
-/// The sum, if no size exceeds `limit`. It keeps several lanes, so that it vectorises.
-fn sum_within(sizes: &[f64], limit: f64) -> Option<f64> {
+/// [`tally`] for single sizes. It keeps several lanes and has no branch, so that it vectorises.
+fn tally_sizes(sizes: &[f64], limit: f64) -> (f64, u64) {
     let (blocks, rest) = sizes.as_chunks::<8>();
-    let (mut sums, mut largest) = ([0.0; 8], [0.0; 8]);
-    for block in blocks {
-        for lane in 0..8 {
-            sums[lane] += block[lane];
-            largest[lane] = if largest[lane] > block[lane] { largest[lane] } else { block[lane] };
-        }
-    }
-    largest.iter().chain(rest).all(|&size| size <= limit).then(|| sums.iter().chain(rest).sum())
+    let (mut sums, mut beyond) = ([0.0; 8], [0u64; 8]);
+    let mut take = |lane: usize, size: f64| {
+        sums[lane] += if size <= limit { size } else { 0.0 };
+        beyond[lane] += u64::from(size > limit);
+    };
+    blocks.iter().for_each(|block| (0..8).for_each(|lane| take(lane, block[lane])));
+    rest.iter().for_each(|&size| take(0, size));
+    (sums.iter().sum(), beyond.iter().sum())
 }

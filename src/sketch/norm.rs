@@ -70,7 +70,7 @@ impl Norms {
     pub fn add(&mut self, batch: Batch) {
         let reduced = Reduced::of(batch, &self.capacity);
         self.total.add(reduced.total());
-        self.scalar.add(reduced.batch());
+        self.scalar.add(reduced.batch(), |_, _| ());
     }
 
     pub fn merge(&mut self, other: &Norms, items: u64) {

@@ -51,22 +51,21 @@ impl Scalar {
         Self { classes, small: Box::new([Range::EMPTY; SMALL_CELLS]), big }
     }
 
-    /// Adds the items that fit the capacity, and ignores the others.
-    pub fn add(&mut self, batch: Batch) {
+    /// Adds the items that fit the capacity, and hands the others to `oversize`.
+    pub fn add(&mut self, batch: Batch, mut oversize: impl FnMut(f64, u64)) {
         let Self { classes, small, big } = self;
-        let mut add_small = |size: f64, count: u64| {
-            if let Some(cell) = small_cell(*classes, size) {
-                small[cell].absorb(Range::of(size, count));
-            }
+        let mut add_other = |size: f64, count: u64| match small_cell(*classes, size) {
+            Some(cell) => small[cell].absorb(Range::of(size, count)),
+            None => oversize(size, count),
         };
         if let (Big::Tree(tree), []) = (&mut *big, batch.counts) {
-            return tree.add_each(batch.values, |size| add_small(size, 1));
+            return tree.add_each(batch.values, |size| add_other(size, 1));
         }
         let mut by_class = vec![Vec::new(); classes.count];
         for (row, count) in batch.rows() {
             match classes.of(row[0]) {
                 Some(class) => by_class[class].push((row[0], count)),
-                None => add_small(row[0], count),
+                None => add_other(row[0], count),
             }
         }
         for (class, items) in by_class.iter_mut().enumerate().filter(|(_, items)| !items.is_empty()) {

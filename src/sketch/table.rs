@@ -18,13 +18,14 @@ pub(crate) struct Table {
     index: Vec<u16>,
 }
 
+/// The values are multiplied independently, so that a wide row costs little more than a narrow one.
 #[inline(always)]
 fn hash(row: &[f64]) -> usize {
     let mix = |state: u64, value: &f64| {
-        let product = u128::from(state ^ value.to_bits()) * 0x9e37_79b9_7f4a_7c15;
-        (product >> 64) as u64 ^ product as u64
+        let product = u128::from(value.to_bits()) * 0x9e37_79b9_7f4a_7c15;
+        state.rotate_left(23).wrapping_add((product >> 64) as u64 ^ product as u64)
     };
-    (row.iter().fold(0x243f_6a88_85a3_08d3, mix).wrapping_mul(0xd6e8_feb8_6659_fd93) >> 48) as usize
+    (row.iter().fold(0, mix).wrapping_mul(0xd6e8_feb8_6659_fd93) >> 48) as usize
 }
 
 #[inline(always)]

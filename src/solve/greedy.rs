@@ -174,7 +174,7 @@ impl Greedy<'_> {
             occupy(&mut free, self.shelf.size(at), copies);
             self.shelf.take(at, copies);
             filling.picks.push((at, copies));
-            filling.weight += self.shelf.weight(at) * copies as f64;
+            filling.weight += self.shelf.weigh(self.shelf.size(at)) * copies as f64;
 
             let (start, end) = (self.shelf.start(&free), self.shelf.positions());
             next = None;

@@ -21,6 +21,8 @@ pub(super) struct Master {
     model: Option<Model>,
     demands: Vec<Row>,
     supplies: Vec<Option<Row>>,
+    /// The LP's columns before this one are not patterns.
+    first_pattern: usize,
     /// Each kind's cost in the LP, at most 1.
     costs: Vec<f64>,
     scale: f64,
@@ -60,6 +62,13 @@ impl Master {
         let supplies =
             kinds.iter().map(|kind| limited(kind).then(|| problem.add_row(..=kind.available as f64 / scale))).collect();
         demands.iter().for_each(|&row| problem.add_column(PENALTY, 0.0.., [(row, 1.0)]));
+        // In one dimension a slot may take the next smaller item instead. That keeps prices in order, which saves many
+        // rounds, but it blurs the patterns, so it is only for counts so large that rounding hardly matters.
+        if items.dimensions == 1 && items.counts.iter().sum::<u64>() > 64 * items.len() as u64 {
+            let ordered = (1..items.len()).filter(|&item| items.size(item - 1) >= items.size(item));
+            ordered.for_each(|item| problem.add_column(0.0, 0.0.., [(demands[item - 1], -1.0), (demands[item], 1.0)]));
+        }
+        let first_pattern = problem.num_cols();
         let model = problem.try_optimise(Sense::Minimise).ok().and_then(|mut model| {
             model.try_set_option("threads", 1).ok()?;
             model.try_set_option("presolve", "off").ok()?;
@@ -68,7 +77,17 @@ impl Master {
             Some(model)
         });
         let (columns, known, spent) = Default::default();
-        Self { model, demands, supplies, costs: relative_costs(kinds, items.dimensions), scale, columns, known, spent }
+        Self {
+            model,
+            demands,
+            supplies,
+            first_pattern,
+            costs: relative_costs(kinds, items.dimensions),
+            scale,
+            columns,
+            known,
+            spent,
+        }
     }
 
     /// Adds a pattern, and says whether it was new.
@@ -113,7 +132,7 @@ impl Master {
         let scarcity = |row: &Option<Row>| row.and_then(|_| scarcities.next()).map_or(0.0, |dual| (-dual).max(0.0));
         let solution = Solution {
             value: solved.objective_value() * self.scale,
-            amounts: solution.columns().iter().skip(self.demands.len()).map(|amount| amount * self.scale).collect(),
+            amounts: solution.columns().iter().skip(self.first_pattern).map(|amount| amount * self.scale).collect(),
             prices: prices.iter().map(|&price| if price > NEGLIGIBLE { price } else { 0.0 }).collect(),
             thresholds: self
                 .supplies

@@ -56,8 +56,8 @@ impl Scheduler<'_> {
         }
     }
 
-    /// Searches at one makespan, and says whether it found a schedule.
-    fn attempt(&mut self, makespan: &Ratio, rounds: usize, clock: &Clock) -> bool {
+    /// Searches at one makespan. If it finds no schedule, it returns the share of the machines that its best try lacked.
+    fn attempt(&mut self, makespan: &Ratio, rounds: usize, clock: &Clock) -> Result<(), f64> {
         let (kinds, started) = (self.machines.kinds(makespan), Instant::now());
         let mut search = Search::new(&self.rounded.instance, &self.bounds, &kinds, self.target, clock);
         self.pass = self.pass.max(started.elapsed());
@@ -65,7 +65,8 @@ impl Scheduler<'_> {
         if search.lower == IMPOSSIBLE {
             self.lower = self.machines.next(makespan).max(self.lower.clone());
         }
-        search.best.map(|(bins, _)| self.offer(bins)).is_some()
+        let shortfall = search.shortfall();
+        search.best.map(|(bins, _)| self.offer(bins)).ok_or(shortfall)
     }
 
     /// Raises the lower bound as far as the cheap bounds go.
@@ -90,13 +91,11 @@ impl Scheduler<'_> {
     fn start(&mut self, clock: &Clock) {
         // Rounding can leave the lower bound at 0 while some job takes a tick.
         let base = if self.lower.is_zero() { self.machines.next(&self.lower) } else { self.lower.clone() };
-        let (mut makespan, mut slack) = (grown(&base, (self.target / 2.0).min(0.1)), 0.02);
-        for _ in 0..40 {
-            if self.attempt(&makespan, 0, clock) {
-                return;
-            }
-            makespan = grown(&makespan, if clock.less(self.pass * 2).expired() { slack + 0.5 } else { slack });
-            slack *= 4.0;
+        let (mut makespan, mut slack) = (grown(&base, (self.target / 2.0).min(0.1)), 0.002);
+        for _ in 0..64 {
+            let Err(shortfall) = self.attempt(&makespan, 0, clock) else { return };
+            slack = (shortfall * 1.5).max(slack * 2.0);
+            makespan = grown(&makespan, if clock.less(self.pass * 2).expired() { 4.0 * slack + 0.02 } else { slack });
         }
     }
 
@@ -107,7 +106,7 @@ impl Scheduler<'_> {
             if clock.less(self.pass).expired() || self.upper().is_none_or(|upper| *upper <= floor) {
                 return;
             }
-            if !self.attempt(&makespan, 0, clock) {
+            if self.attempt(&makespan, 0, clock).is_err() {
                 floor = self.machines.next(&makespan);
             }
             makespan = between(&floor, self.upper().unwrap_or(&floor));
@@ -132,7 +131,8 @@ impl Scheduler<'_> {
                 {
                     break;
                 }
-                if !self.attempt(&makespan, rounds, &clock.at_most((clock.remaining() / 4).max(self.pass * 3))) {
+                if self.attempt(&makespan, rounds, &clock.at_most((clock.remaining() / 4).max(self.pass * 3))).is_err()
+                {
                     floor = self.machines.next(&makespan);
                 }
             }

@@ -11,7 +11,7 @@ use super::columns::{Columns, Prover};
 use super::greedy::{self, Draft};
 use super::regroup::Classes;
 use super::repair::{emptiness, repair};
-use super::task::{Bin, IMPOSSIBLE, Instance, Kind};
+use super::task::{Bin, IMPOSSIBLE, Instance, Kind, Slots};
 use super::verify::{self, Bounds};
 
 /// The LP starts with this many classes and doubles them, up to the second number.
@@ -66,6 +66,11 @@ impl<'a> Search<'a> {
         self.lower == IMPOSSIBLE || (self.best.is_some() && within_gap(self.lower, self.upper(), self.target))
     }
 
+    /// What the nearest draft leaves over, as a share of all bins.
+    pub fn shortfall(&self) -> f64 {
+        self.nearest.as_ref().map_or(0.0, |nearest| nearest.1)
+    }
+
     pub fn is_exhausted(&self) -> bool {
         self.round >= ROUNDS
     }
@@ -91,9 +96,17 @@ impl<'a> Search<'a> {
         if draft.is_complete() {
             self.offer(draft.bins);
         } else if self.best.is_none() {
-            let unit = super::task::widest(self.kinds, items.dimensions);
-            let share = |size: &[u64]| size.iter().zip(&unit).map(|(&size, unit)| size as f64 / unit).sum::<f64>();
-            let over = items.groups().zip(&draft.left).map(|((_, size), &left)| left as f64 * share(size)).sum();
+            let share = |k: usize| {
+                let left: f64 =
+                    items.groups().zip(&draft.left).map(|((_, size), &left)| left as f64 * size[k] as f64).sum();
+                left / self
+                    .kinds
+                    .iter()
+                    .map(|kind| kind.capacity[k] as f64 * kind.available as f64)
+                    .sum::<f64>()
+                    .max(1.0)
+            };
+            let over = (0..items.dimensions).map(share).fold(0.0, f64::max);
             if self.nearest.as_ref().is_none_or(|nearest| over <= nearest.1) {
                 self.nearest = Some((draft, over));
             }
@@ -107,7 +120,7 @@ impl<'a> Search<'a> {
 
     /// Like [`Search::improve`], but stops after `rounds` rounds in all.
     pub fn improve_for(&mut self, rounds: usize, clock: &Clock) {
-        let clock = &clock.less(self.pass);
+        let clock = &clock.less(self.pass * 2);
         let groups = self.instance.up.len();
         // In several dimensions, classes of many groups round too coarsely for the LP to beat a careful greedy.
         let greedy_first = self.instance.up.dimensions > 1 && groups > CLASSES.1 / 2;
@@ -168,21 +181,10 @@ impl<'a> Search<'a> {
         if !same && !self.is_done() && !clock.expired() {
             let classes = Classes::new(down, kinds, most.min(CLASSES.1));
             let rounded = classes.items(down, u64::min);
-            let mut columns = Columns::new(
-                &rounded,
-                kinds,
-                columns
-                    .seeds()
-                    .into_iter()
-                    .filter(|(_, slots)| {
-                        slots
-                            .iter()
-                            .all(|&(item, copies)| rounded.counts.get(item).is_some_and(|&count| copies <= count))
-                    })
-                    .collect(),
-                clock,
-                &mut self.rng,
-            );
+            let has_items =
+                |slots: &Slots| slots.iter().all(|&(item, copies)| rounded.counts.get(item) >= Some(&copies));
+            let seeds = columns.seeds().into_iter().filter(|(_, slots)| has_items(slots)).collect();
+            let mut columns = Columns::new(&rounded, kinds, seeds, clock, &mut self.rng);
             let good = if free { 1.0 } else { self.lower as f64 };
             let prover =
                 Prover { items: down, classes: &classes.members, sufficient: sufficient(self), lower: &mut self.lower };

@@ -11,7 +11,7 @@ pub(super) struct Shelf<'a> {
     scarcity: Vec<f64>,
     /// One over the widest capacity of each dimension.
     pub unit: Vec<f64>,
-    /// By position: the group, its weight, and how many of it are left.
+    /// By position: the group, at most its weight, and how many of it are left.
     groups: Vec<usize>,
     weights: Vec<f64>,
     left: Vec<u64>,
@@ -43,8 +43,12 @@ impl<'a> Shelf<'a> {
             stocked_blocks,
             stocked_count: 0,
         };
+        // The cells of a grid line up by direction within each weight. Blurring the order a little mixes the directions.
+        let most = if items.dimensions > 1 && items.len() > 1024 { 0.005 } else { 0.0 };
+        let blur = |group: usize| 1.0 - most * (group as f64 * 0.618_033_988_749_895).fract();
         let stocked = left.iter().enumerate().filter(|&(_, &left)| left > 0);
-        let mut stock: Vec<_> = stocked.map(|(group, &left)| (group, shelf.weigh(items.size(group)), left)).collect();
+        let mut stock: Vec<_> =
+            stocked.map(|(group, &left)| (group, shelf.weigh(items.size(group)) * blur(group), left)).collect();
         stock.sort_by(|a, b| b.1.total_cmp(&a.1));
         shelf.arrange(stock);
         shelf
@@ -98,10 +102,6 @@ impl<'a> Shelf<'a> {
 
     pub fn size(&self, at: usize) -> &'a [u64] {
         self.items.size(self.groups[at])
-    }
-
-    pub fn weight(&self, at: usize) -> f64 {
-        self.weights[at]
     }
 
     pub fn left(&self, at: usize) -> u64 {

@@ -69,6 +69,36 @@ fn a_later_version_is_told_from_damage() {
     assert_eq!(Summary::decode(&resealed(bytes)).unwrap_err().kind(), ErrorKind::NewerFormat);
 }
 
+/// A stream that never changes, whatever the random number generator does.
+fn fixed_stream(rows: u64, dimensions: usize) -> Vec<Item> {
+    let size = |row: u64, k: usize| {
+        ((row * [7919, 104_729, 611_953][k] + 13) % 9001) as f64 / if row.is_multiple_of(50) { 7.0 } else { 1.0 }
+    };
+    (0..rows).map(|row| ((0..dimensions).map(|k| size(row, k)).collect(), 1 + row % 3)).collect()
+}
+
+/// Every later version must read these files. `WRITE_FIXTURES=1` adds the missing ones; none may ever be changed.
+#[test]
+fn every_released_format_opens_whole() {
+    let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("src/testing/fixtures");
+    let exact = [(packing(&[8000.0; 2]), 40), (Spec { speeds: vec![2.0, 0.5], ..scheduling(1, 2) }, 40)];
+    for (spec, rows) in every_sketch(8000.0, 0.3).into_iter().map(|spec| (frugal(spec), 2600)).chain(exact) {
+        let items = fixed_stream(rows, spec.dimensions.len());
+        let kind = if rows > 2048 { format!("{:?}", spec.sketch()).to_lowercase() } else { "exact".into() };
+        let path = folder.join(format!("v1-{kind}-{}d.bin", spec.dimensions.len()));
+        if std::env::var_os("WRITE_FIXTURES").is_some() && !path.exists() {
+            std::fs::write(&path, summarise(&spec, &items).encode()).unwrap();
+        }
+        let bytes = std::fs::read(&path).unwrap();
+        let summary = Summary::decode(&bytes).unwrap();
+        assert_eq!((summary.spec(), summary.is_exact()), (&spec.resolved().unwrap(), rows <= 2048));
+        super::sketches::check_groups(&summary, &items);
+        assert!(summary.encode() == bytes, "{path:?} is written differently");
+        // A server replays logged batches over a snapshot, so adding must not change within a version either.
+        assert!(summarise(&spec, &items).encode() == bytes, "{path:?} is sketched differently");
+    }
+}
+
 #[test]
 fn every_field_of_a_spec_survives() {
     let speeds = Spec {

@@ -21,8 +21,8 @@ fn volume(sizes: impl Iterator<Item = (f64, u64)>) -> f64 {
     sizes.map(|(size, count)| size * count as f64).sum()
 }
 
-/// P1 and P2, both ways, and the totals.
-fn check_enclosure(summary: &Summary, items: &[Item]) {
+/// P1, and P2 both ways. Returns the placeable items.
+pub fn check_groups(summary: &Summary, items: &[Item]) -> Vec<Item> {
     let (spec, bracket) = (summary.spec(), summary.bracket());
     assert!(summary.encoded_len() as u64 <= spec.max_bytes.unwrap(), "{} bytes for {spec:?}", summary.encoded_len());
     let count: u64 = items.iter().map(|item| item.1).sum();
@@ -34,7 +34,13 @@ fn check_enclosure(summary: &Summary, items: &[Item]) {
         assert!(dominates(highs(&bracket, k), column(items, k)), "{spec:?}");
         assert!(dominates(column(items, k), bracket.groups().map(|group| (group.low[k], group.count))), "{spec:?}");
     }
-    for (k, total) in bracket.totals.iter().enumerate() {
+    placeable
+}
+
+/// The groups, and the totals of whole sizes.
+fn check_enclosure(summary: &Summary, items: &[Item]) {
+    let placeable = check_groups(summary, items);
+    for (k, total) in summary.bracket().totals.iter().enumerate() {
         let exact: u128 = column(&placeable, k).map(|(size, count)| size as u128 * u128::from(count)).sum();
         assert!(total.low.ceil() as u128 <= exact && exact <= total.high as u128);
         assert!(total.high - total.low <= 1e-10 * total.high);
@@ -208,4 +214,19 @@ fn kll_is_reproducible_from_its_seed() {
     };
     assert_eq!(sizes(1), sizes(1));
     assert_ne!(sizes(1), sizes(2));
+}
+
+#[test]
+fn adding_in_bulk_gives_the_tree_that_adding_one_by_one_does() {
+    for seed in 0..30 {
+        let unit = 1e6 * 9f64.powi(seed as i32 % 9);
+        let sizes: Vec<f64> =
+            stream(&mut SmallRng::seed_from_u64(seed), 40_000, 1, unit).iter().map(|item| item.0[0]).collect();
+        let [bulk, singly] = [&[][..], &vec![1; sizes.len()]].map(|counts| {
+            let mut summary = Summary::new(&with(packing(&[unit]), Sketch::Tree, 0.03)).unwrap();
+            summary.add(&Batch::new(1, &sizes, counts).unwrap()).unwrap();
+            summary.bracket().groups().map(|group| (group.count, group.low[0], group.high[0])).collect::<Vec<_>>()
+        });
+        assert_eq!(bulk, singly, "seed {seed}");
+    }
 }

@@ -13,7 +13,8 @@ fn remove(summary: &mut Summary, items: &[Item]) -> Result<(), ErrorKind> {
 
 #[test]
 fn bad_batches_name_their_cause() {
-    let cases: [(usize, &[f64], &[u64], ErrorKind, &str); 7] = [
+    type Case = (usize, &'static [f64], &'static [u64], ErrorKind, &'static str);
+    let cases: [Case; 7] = [
         (2, &[1.0, 2.0, 3.0, f64::NAN], &[], ErrorKind::InvalidQuantity, "row 2, value 2"),
         (1, &[f64::INFINITY], &[], ErrorKind::InvalidQuantity, "finite"),
         (1, &[5.0, -1.0], &[], ErrorKind::InvalidQuantity, "negative"),

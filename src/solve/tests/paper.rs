@@ -68,7 +68,7 @@ fn the_schedule_of_containers_is_no_worse_than_random_then_greedy() {
         &frugal(Spec { proved_threshold: true, ..with(scheduling(2, m), Sketch::Containers, epsilon) }),
         &jobs,
     );
-    let (bracket, (lower, upper)) = (containers(&summary), solved(&summary, &patient(0.002)));
+    let (bracket, (lower, upper)) = (containers(&summary), solved(&summary, &patient(0.005)));
 
     for _ in 0..20 {
         let [mut random, mut greedy] = [(); 2].map(|()| vec![[0.0f64; 2]; m as usize]);

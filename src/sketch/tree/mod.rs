@@ -9,6 +9,9 @@
 //! than `u_j` ranks. Setting the `u_j` largest of each class aside, `2^j` to a bin, gives P3 and P4. Allowances are
 //! linear in the volume, so the invariant survives any merge. Only the byte budget can raise them further.
 
+mod bulk;
+
+use self::bulk::Index;
 use super::classes::{CLASS_BITS, Classes, Range, halvings};
 use crate::batch::MAX_ITEMS;
 use crate::bracket::Bracket;
@@ -48,6 +51,7 @@ pub(super) struct Tree {
     /// The roots of all classes, and then blocks of children.
     cells: Vec<Cell>,
     occupied: usize,
+    index: Index,
     allowances: Vec<u64>,
     /// The summary's item count at which limits are next raised.
     refresh_at: u64,
@@ -60,8 +64,8 @@ fn root_bits(epsilon: f64) -> u32 {
 impl Tree {
     pub fn new(classes: Classes) -> Self {
         let root_shift = CLASS_BITS - root_bits(classes.epsilon);
-        let cells = vec![Cell::EMPTY; Self::roots(classes)];
-        Self { classes, root_shift, cells, occupied: 0, allowances: vec![0; classes.count], refresh_at: 0 }
+        let (cells, allowances) = (vec![Cell::EMPTY; Self::roots(classes)], vec![0; classes.count]);
+        Self { classes, root_shift, cells, occupied: 0, index: Index::default(), allowances, refresh_at: 0 }
     }
 
     pub fn roots(classes: Classes) -> usize {
@@ -89,34 +93,6 @@ impl Tree {
         let reserve = allowance / u64::from(4 * self.deepest());
         let spare = allowance.saturating_sub(above).saturating_sub(reserve * u64::from(self.deepest() - depth));
         if spare == 0 { reserve } else { reserve + spare / 3 * 2 }
-    }
-
-    /// Adds the big items that fit, each once, and hands the others to `other`.
-    #[inline]
-    pub fn add_each(&mut self, sizes: &[f64], mut other: impl FnMut(f64)) {
-        let (classes, shift, roots) = (self.classes, self.root_shift, Self::roots(self.classes));
-        for &size in sizes {
-            let key = classes.key(size);
-            let mut at = (key >> shift) as usize;
-            if at >= roots {
-                other(size);
-                continue;
-            }
-            let mut below = shift;
-            loop {
-                let cell = &mut self.cells[at];
-                if (cell.range.count as i64) < cell.limit && cell.range.count > 0 {
-                    cell.range.absorb(Range::of(size, 1));
-                    break;
-                }
-                let Some(first) = cell.children() else {
-                    self.add(size, 1);
-                    break;
-                };
-                below = below.saturating_sub(FAN_BITS);
-                at = first + (key >> below) as usize % FAN;
-            }
-        }
     }
 
     /// Adds copies of a big item that fits.
@@ -184,6 +160,7 @@ impl Tree {
             self.cells[at].range = range;
         }
         self.occupied = entries.len();
+        self.index = Index::of(self, entries);
     }
 
     /// Folds the ordered entries at `depth` or below into as few cells as the limits allow.
@@ -254,7 +231,7 @@ impl Tree {
     }
 
     pub fn memory_bytes(&self) -> usize {
-        self.cells.capacity() * size_of::<Cell>()
+        self.cells.capacity() * size_of::<Cell>() + self.index.memory_bytes()
     }
 
     pub fn encode(&self, writer: &mut Writer) {
