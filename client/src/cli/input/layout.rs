@@ -99,15 +99,30 @@ impl Layout {
         };
         let list = splits.iter().find(|split| split.0 == Delimiter::NONE).map(guess);
         let table = splits.iter().find(is_table).map(guess);
-        Ok(match (table, list) {
+        let layout = match (table, list) {
             (Some(table), Some(list)) if one_column && list.is_better_read_than(&table, dialect.decimal) => list,
             (Some(layout), _) | (None, Some(layout)) => layout,
             (None, None) => guess(&splits[0]),
-        })
+        };
+        // With no header to show that there is one column, `100 200` may as well be two sizes.
+        if layout.header.is_none()
+            && layout.delimiter == Delimiter::NONE
+            && dialect.decimal.is_none()
+            && dialect.delimiter.is_none()
+            && let Some(row) = layout
+                .sample
+                .iter()
+                .find(|row| is_number(row.cell(0)) && row.cell(0).iter().any(|byte| b", ".contains(byte)))
+        {
+            let text = quoted(&String::from_utf8_lossy(row.cell(0)));
+            bail!("line {}: if {text} is one number, pass --decimal; otherwise write one size a line", row.line);
+        }
+        Ok(layout)
     }
 
     fn by_first_number(delimiter: Delimiter, rows: &[Row], skip: u64) -> Layout {
-        let holds_number = |row: &Row| !row.is_comment && row.cells.iter().any(|cell| is_meant_as_number(cell));
+        let holds_number =
+            |row: &Row| row.filled() == 0 || (!row.is_comment && row.cells.iter().any(|cell| is_meant_as_number(cell)));
         let Some(first) = rows.iter().take(MAX_TITLE_ROWS).position(holds_number) else {
             // With no number in sight, what follows the first row is reported as bad data.
             let header = rows.iter().position(|row| !row.is_comment);

@@ -98,7 +98,7 @@ fn an_unnamed_dimension_takes_the_only_column_of_numbers() {
     for text in [
         "1.5\n1024\n",
         "weight\n1,5\n1024\n",
-        "1,5\n1 024\n",
+        "size\n1,5\n1 024\n",
         "My size report\n\nsize\n1.5\n1,024\n",
         "host,load\na,1.5\nb,1024\n",
         "id,size\n1,1.5\n2,1024\n",
@@ -118,6 +118,9 @@ fn what_is_ambiguous_names_the_flag_that_settles_it() {
     gives("a,b --decimal point", "a,b\n1,\"1,234\"\n", &[1.0, 1234.0]);
     refuses("a,b", "a;b\n1;0.5\n1;0,5\n", &["line 3", "--decimal"]);
     refuses("size", "1,5\n2,5\n", &["line 1", "--decimal", "--column"]);
+    refuses("size", "100 200\n300 400\n500\n", &["line 1", "--decimal"]);
+    refuses("size", "5\n6\n7,8\n", &["line 3", "--decimal"]);
+    refuses("size", "\"\"\n5\n", &["line 1", "empty"]);
     refuses("size", "x,y\n1,2\n", &["line 1", "--column"]);
     refuses("cpu", "cores\n1\n", &["line 1", "\"cores\"", "--column"]);
     refuses("größe", b"gr\xf6\xdfe\n3\n", &["line 1", "--encoding"]);
