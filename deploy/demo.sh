@@ -46,7 +46,7 @@ show estimate volumes
 echo
 echo "== Vector bin packing: pods of 48 shapes, on nodes of 16 cores and 64 GiB"
 packsketch create pods --capacity cpu=16,memory=64Gi >/dev/null
-generate cpu,memory 'cpu = 1 + int(rand() ^ 2 * 12); printf "%dm,%dMi\n", cpu * 750, cpu * 768 * 2 ^ int(rand() * 4)' |
+generate cpu,memory 'cpu = 1 + int(rand() ^ 2 * 12); printf "%dm,%dMi\n", cpu * 750, cpu * 640 * 2 ^ int(rand() * 4)' |
   packsketch add pods -
 show estimate pods
 
