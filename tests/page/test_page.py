@@ -4,7 +4,7 @@ import re
 import unittest
 from pathlib import Path
 
-from playwright.sync_api import Locator, Page, expect, sync_playwright
+from playwright.sync_api import Locator, Page, Route, expect, sync_playwright
 from stage import GIB, Server, chromium
 
 expect.set_options(timeout=60_000)
@@ -103,6 +103,21 @@ class PageTest(unittest.TestCase):
         self.ask({"Machines": "2"})
         self.headline_is("0.666666 to 0.666667 makespan on 2 machines")
 
+    def test_an_open_interval_is_put_in_words_and_can_be_solved_for_longer(self) -> None:
+        page = self.open_pods()
+
+        def cut_short(route: Route) -> None:
+            unfinished = {"bins": {"lower": "48", "upper": "50"}, "gap": 50 / 48 - 1, "stop": "STOP_TIME_LIMIT"}
+            route.fulfill(json=route.fetch().json() | unfinished)
+
+        page.route("**/estimate*", cut_short, times=1)
+        page.reload()
+        self.headline_is("48 to 50 bins")
+        expect(self.card("Estimate")).to_contain_text("No packing takes fewer than 48, so this is at most 4.2% above")
+        with page.expect_request("**/estimate*timeLimit=10s*"):
+            page.get_by_role("button", name="Solve for up to 10 seconds").click()
+        self.headline_is("50 bins")
+
     def test_a_window_is_charted_by_period(self) -> None:
         self.server.create("hourly", NODE, window={"bucket": "3600s", "retention": "3000000000s"})
         self.server.add("hourly", {(4, 0): 3}, time="2020-01-01T00:30:00Z")
@@ -132,6 +147,8 @@ class PageTest(unittest.TestCase):
             ("name,cpu,price\na,4,1", "needs a header with these columns: name, cpu, memory, price"),
             ("name,cpu,memory,price\na,4,8Gi,1\nb,4,8Gi,", 'Line 3: price "" is not a number'),
             ("name,cpu,memory,price\na,4,8Gi,1,5", "Line 2 has more cells"),
+            ("name,cpu,memory,price\na,4,8Gi,1\nTotal,4,8Gi,1", "Line 3 is a row of totals"),
+            ("name;cpu;memory;price\na;4;8Gi;1.500", "could be a decimal or thousands"),
             ("name;cpu;memory;price\na;4;8Gi;1,500", "could be a decimal or thousands"),
         ]:
             expect(self.rank(saved).get_by_role("alert")).to_contain_text(cause)

@@ -9,7 +9,12 @@ use axum::{
 use base64::prelude::{BASE64_STANDARD, Engine};
 use ring::digest::{SHA256, digest};
 
-const STYLE: &str = concat!(include_str!("page/layout.css"), include_str!("page/charts.css"));
+const STYLE: &str = concat!(
+    include_str!("page/theme.css"),
+    include_str!("page/controls.css"),
+    include_str!("page/layout.css"),
+    include_str!("page/charts.css")
+);
 
 /// The files become one module, in which each uses what those before it define.
 const SCRIPT: &str = concat!(

@@ -22,8 +22,10 @@ function meaning(estimate) {
 function caveats({ unplaceable, maybeUnplaceable, confidence, stale }) {
   return [
     unplaceable > 0 && notice(`Too large for a bin, and left out of this answer: ${counted(unplaceable, "item")}.`),
-    maybeUnplaceable > 0 && notice(`The summary is too coarse to tell whether ${counted(maybeUnplaceable, "item")} would fit this bin.`),
-    confidence < 1 && notice(`This sketch is randomised: the interval holds with a chance of at least ${percent(confidence, 8)}.`),
+    maybeUnplaceable > 0 &&
+      notice(`The summary is too coarse to tell whether ${counted(maybeUnplaceable, "item")} would fit this bin.`),
+    confidence < 1 &&
+      notice(`This sketch is randomised: the interval holds with a chance of at least ${percent(confidence, 8)}.`),
     stale && notice("This server is cut off from its cluster, so the latest items may be missing."),
   ];
 }
@@ -32,15 +34,31 @@ function utilisation({ utilisation = [], bottleneck }, whatIf) {
   if (!bottleneck) return null;
   const rows = utilisation.map(({ dimension, share }) => {
     const fullest = utilisation.length > 1 && dimension === bottleneck;
-    return [el("span", dimension, fullest && el("span.tag", "bottleneck")), meter(share, fullest ? ".fullest" : ""), el("output", { role: "none" }, percent(share))];
+    return [
+      el("span", dimension, fullest && el("span.tag", "bottleneck")),
+      meter(share, fullest ? ".fullest" : ""),
+      el("output", { role: "none" }, percent(share)),
+    ];
   });
-  return [el("h3", whatIf?.reserved || whatIf?.targetUtilisation ? "In use, of the capacity that is not kept free" : "Capacity in use"), el("div.meters", rows)];
+  return [
+    el(
+      "h3",
+      whatIf?.reserved || whatIf?.targetUtilisation
+        ? "In use, of the capacity that is not kept free"
+        : "Capacity in use",
+    ),
+    el("div.meters", rows),
+  ];
 }
 
 /** `baseline` is the estimate without the what-if, if there is a what-if and such an estimate. */
 function drawAnswer(estimate, summary, whatIf, baseline) {
   const machines = whatIf?.machines ?? summary.spec.machines ?? summary.spec.speeds?.length;
-  const unit = estimate.bins ? (estimate.bins.upper === "1" ? "bin" : "bins") : `makespan on ${counted(machines, "machine")}`;
+  const unit = estimate.bins
+    ? estimate.bins.upper === "1"
+      ? "bin"
+      : "bins"
+    : `makespan on ${counted(machines, "machine")}`;
   return [
     whatIf && el("p.notice.plain", "With your what-if.", baseline && ` Without it: ${bounds(baseline)}.`),
     el("p.headline", bounds(estimate), " ", el("small", unit)),
@@ -50,4 +68,3 @@ function drawAnswer(estimate, summary, whatIf, baseline) {
     utilisation(estimate, whatIf),
   ];
 }
-

@@ -3,8 +3,17 @@
 /** Three types around the summary's own bin, as a start to edit. */
 function exampleCatalogue(dimensions) {
   const quoted = (text) => (/[",]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text);
-  const row = (name, factor, price) => [name, ...dimensions.map(({ capacity }) => size(capacity * factor, capacity, 15).replaceAll(",", "")), price];
-  const rows = [["name", ...dimensions.map(({ name }) => quoted(name)), "price"], row("half", 0.5, 0.52), row("same", 1, 1), row("double", 2, 2.05)];
+  const row = (name, factor, price) => [
+    name,
+    ...dimensions.map(({ capacity }) => size(capacity * factor, capacity, 15).replaceAll(",", "")),
+    price,
+  ];
+  const rows = [
+    ["name", ...dimensions.map(({ name }) => quoted(name)), "price"],
+    row("half", 0.5, 0.52),
+    row("same", 1, 1),
+    row("double", 2, 2.05),
+  ];
   return rows.map((cells) => cells.join()).join("\n");
 }
 
@@ -27,10 +36,22 @@ function drawRanking(answer) {
   const dearest = Math.max(...types.filter((type) => type.suffices).map((type) => type.cost.upper));
   const rows = types.map((type, at) => {
     const flaw = shortcoming(type, answer.unplaceable);
-    if (flaw) return ["–", [type.binType, el("span.tag", flaw)], quiet(interval(type.cost)), quiet(countInterval(type.bins)), ""];
+    if (flaw)
+      return [
+        "–",
+        [type.binType, el("span.tag", flaw)],
+        quiet(interval(type.cost)),
+        quiet(countInterval(type.bins)),
+        "",
+      ];
     return [`${at + 1}`, type.binType, interval(type.cost), countInterval(type.bins), meter(type.cost.upper / dearest)];
   });
-  return [drawMix(answer), caveats(answer), el("h3", "Each type alone"), table("Ranking", ["Rank", "Type", "Cost", "Bins", ""], rows)];
+  return [
+    drawMix(answer),
+    caveats(answer),
+    el("h3", "Each type alone"),
+    table("Ranking", ["Rank", "Type", "Cost", "Bins", ""], rows),
+  ];
 }
 
 /** `currentWhatIf()` applies to every type, except for its capacities. Returns the form, and what ranks again. */
@@ -40,11 +61,20 @@ function catalogueForm(path, { dimensions }, currentWhatIf, signal) {
   const result = panel(signal);
   let ranked;
   async function load(signal) {
-    const catalogue = readCatalogue(ranked, dimensions.map(({ name }) => name));
+    const catalogue = readCatalogue(
+      ranked,
+      dimensions.map(({ name }) => name),
+    );
     const { capacity, ...whatIf } = currentWhatIf() ?? {};
-    const answer = await call(`${path}/recommend`, { body: { catalogue, whatIf, timeLimit: "2s", allowStale: true }, signal });
+    const answer = await call(`${path}/recommend`, {
+      body: { catalogue, whatIf, timeLimit: "2s", allowStale: true },
+      signal,
+    });
     const basis = `For ${counted(answer.items, "item")}, as of ${moment(Date.now(), true)}`;
-    return [quiet(`${basis}${Object.keys(whatIf).length ? ", with your what-if but for its capacities" : ""}.`), drawRanking(answer)];
+    return [
+      quiet(`${basis}${Object.keys(whatIf).length ? ", with your what-if but for its capacities" : ""}.`),
+      drawRanking(answer),
+    ];
   }
   const rank = () => ranked && result.show(load, { dim: true });
   const onsubmit = (event) => {
@@ -53,10 +83,20 @@ function catalogueForm(path, { dimensions }, currentWhatIf, signal) {
     if (!result.element.hasChildNodes()) fill(result.element, quiet("Ranking…"));
     rank();
   };
-  const form = el("form.stack", { onsubmit },
-    el("label", "Paste a catalogue from a CSV file or a spreadsheet. Optional columns: available, max_items, reserved_DIMENSION.", text),
-    el("div.buttons", el("button.primary", "Rank"), el("button", { type: "button", onclick: () => (text.value = example) }, "Use the example")),
-    result.element);
+  const form = el(
+    "form.stack",
+    { onsubmit },
+    el(
+      "label",
+      "Paste a catalogue from a CSV file or a spreadsheet. Optional columns: available, max_items, reserved_DIMENSION.",
+      text,
+    ),
+    el(
+      "div.buttons",
+      el("button.primary", "Rank"),
+      el("button", { type: "button", onclick: () => (text.value = example) }, "Use the example"),
+    ),
+    result.element,
+  );
   return { form, rank };
 }
-

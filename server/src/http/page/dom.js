@@ -21,25 +21,43 @@ function fill(element, ...children) {
   const stateful = () => [...element.querySelectorAll("details, summary, .scroll, a, button")];
   const before = stateful().map((old) => [old.open, old.scrollTop, old.scrollLeft, old === document.activeElement]);
   element.replaceChildren(...children.flat(Infinity).filter((child) => child != null && child !== false));
-  stateful().slice(0, before.length).forEach((fresh, at) => {
-    const [open, top, left, focused] = before[at];
-    if (open) fresh.open = true;
-    if (top || left) fresh.scrollTo(left, top);
-    if (focused) fresh.focus({ preventScroll: true });
-  });
+  stateful()
+    .slice(0, before.length)
+    .forEach((fresh, at) => {
+      const [open, top, left, focused] = before[at];
+      if (open) fresh.open = true;
+      if (top || left) fresh.scrollTo(left, top);
+      if (focused) fresh.focus({ preventScroll: true });
+    });
   return element;
 }
 
 const quiet = (text) => el("p.quiet", text);
 const notice = (text) => el("p.notice", text);
 const failure = (error) => el("p.notice.bad", { role: "alert" }, sentence(error.message));
-const card = (title, body, control) => el("section.card", { "aria-label": title }, el("header", el("h2", title), control), body);
+const card = (title, body, control) =>
+  el("section.card", { "aria-label": title }, el("header", el("h2", title), control), body);
 const length = (share) => `${100 * Math.min(share || 0, 1)}%`;
-const meter = (share, kind = "") => el(`span.meter${kind}`, { "aria-hidden": true }, el("i", { style: { width: length(share) } }));
+const meter = (share, kind = "") =>
+  el(`span.meter${kind}`, { "aria-hidden": true }, el("i", { style: { width: length(share) } }));
 
 function table(label, titles, rows) {
-  const head = el("thead", el("tr", titles.map((title) => el("th", { scope: "col" }, title))));
-  const body = el("tbody", rows.map((row) => el("tr", row.map((cell) => el("td", cell)))));
+  const head = el(
+    "thead",
+    el(
+      "tr",
+      titles.map((title) => el("th", { scope: "col" }, title)),
+    ),
+  );
+  const body = el(
+    "tbody",
+    rows.map((row) =>
+      el(
+        "tr",
+        row.map((cell) => el("td", cell)),
+      ),
+    ),
+  );
   return el("div.scroll", { tabindex: 0, role: "group", "aria-label": label }, el("table", head, body));
 }
 
@@ -51,16 +69,32 @@ function columnChart(columns, xLabels, titles) {
   const highest = Math.max(...columns.map((column) => column.upper)) || 1;
   const unit = 10 ** Math.floor(Math.log10(highest));
   const halves = (top) => top % 2 === 0 || !columns.every((column) => Number.isInteger(column.upper));
-  const top = [1, 1.2, 1.6, 2, 3, 4, 5, 6, 8, 10].map((step) => Number((step * unit).toPrecision(2))).find((top) => top >= highest && halves(top)) ?? highest;
+  const top =
+    [1, 1.2, 1.6, 2, 3, 4, 5, 6, 8, 10]
+      .map((step) => Number((step * unit).toPrecision(2)))
+      .find((top) => top >= highest && halves(top)) ?? highest;
   const bars = columns.map(({ from, to, lower, upper, label, value }) => {
-    const style = { left: length(from), width: length((to - from) * 0.86), height: length(upper / top), "--sure": length(lower / upper) };
+    const style = {
+      left: length(from),
+      width: length((to - from) * 0.86),
+      height: length(upper / top),
+      "--sure": length(lower / upper),
+    };
     return el("i", { style, title: `${label}: ${value}` });
   });
-  const chart = el("div.chart", { role: "img", "aria-label": `${titles[1]} by ${titles[0].toLowerCase()}` },
-    el("div.y", [0, top / 2, top].map((tick) => el("span", compact(tick)))),
+  const chart = el(
+    "div.chart",
+    { role: "img", "aria-label": `${titles[1]} by ${titles[0].toLowerCase()}` },
+    el(
+      "div.y",
+      [0, top / 2, top].map((tick) => el("span", compact(tick))),
+    ),
     el("div.plot", bars),
-    el("div.x", xLabels.map((label) => el("span", label))));
+    el(
+      "div.x",
+      xLabels.map((label) => el("span", label)),
+    ),
+  );
   const rows = columns.map((column) => [column.label, column.value]);
   return [chart, el("details", el("summary", "Show as a table"), table(titles[1], titles, rows))];
 }
-

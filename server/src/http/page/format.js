@@ -21,7 +21,10 @@ function size(value, capacity, digits = 4, roundingMode = "halfExpand") {
   const divides = (unit) => capacity >= unit && capacity % unit === 0;
   const binary = divides(2 ** 20) || (divides(1024) && !divides(1000) && capacity > 1e9);
   const [base, suffixes] = binary ? [1024, BINARY] : divides(1e6) ? [1000, DECIMAL] : [1, [""]];
-  const power = Math.max(0, suffixes.findLastIndex((_, power) => value >= base ** power));
+  const power = Math.max(
+    0,
+    suffixes.findLastIndex((_, power) => value >= base ** power),
+  );
   return decimal(value / base ** power, digits, roundingMode) + suffixes[power];
 }
 
@@ -29,10 +32,12 @@ const countInterval = ({ lower, upper }) => span(whole(lower), whole(upper));
 const interval = ({ lower, upper }, capacity = 1, digits = 6) =>
   span(size(lower, capacity, digits, "floor"), size(upper, capacity, digits, "ceil"));
 const bounds = (estimate) => (estimate.bins ? countInterval(estimate.bins) : interval(estimate.makespan));
-const percent = (share, digits = 3, mode = "floor") => `${decimal(Number((100 * share).toPrecision(14)), digits, mode)}%`;
+const percent = (share, digits = 3, mode = "floor") =>
+  `${decimal(Number((100 * share).toPrecision(14)), digits, mode)}%`;
 const gapPercent = (gap) => percent(gap, 2, "ceil");
 const shape = (sizes, dimensions) => sizes.map((value, at) => size(value, dimensions[at].capacity)).join(" / ");
-const capacities = (dimensions) => dimensions.map(({ name, capacity }) => `${name} ${size(capacity, capacity, 15)}`).join(", ");
+const capacities = (dimensions) =>
+  dimensions.map(({ name, capacity }) => `${name} ${size(capacity, capacity, 15)}`).join(", ");
 const bytes = (count) => (count < 1024 ? `${count} bytes` : `${size(count, 2 ** 20, 3).replace(/(?=[A-Z])/, " ")}B`);
 
 function moment(time, withSeconds = false) {
@@ -42,7 +47,12 @@ function moment(time, withSeconds = false) {
 }
 
 function duration(seconds) {
-  const [unit, name] = [[86400, "day"], [3600, "hour"], [60, "minute"], [1, "second"]].find(([unit]) => seconds % unit === 0);
+  const [unit, name] = [
+    [86400, "day"],
+    [3600, "hour"],
+    [60, "minute"],
+    [1, "second"],
+  ].find(([unit]) => seconds % unit === 0);
   return counted(seconds / unit, name);
 }
 
@@ -53,4 +63,3 @@ function quantity(text) {
   const factor = BINARY.includes(suffix) ? 1024 ** BINARY.indexOf(suffix) : 1000 ** DECIMAL.indexOf(suffix);
   return parseFloat(text) * (small ?? factor);
 }
-

@@ -20,7 +20,12 @@ function markChosen() {
 
 function drawList(summaries, note) {
   const link = ({ name, spec, items, damaged }) => {
-    const about = damaged ? el("span.tag", "damaged") : el("span.quiet", `${PROBLEMS[spec.problem] ?? spec.problem} · ${compact(Number(items))} ${items === "1" ? "item" : "items"}`);
+    const about = damaged
+      ? el("span.tag", "damaged")
+      : el(
+          "span.quiet",
+          `${PROBLEMS[spec.problem] ?? spec.problem} · ${compact(Number(items))} ${items === "1" ? "item" : "items"}`,
+        );
     return el("li", el("a", { href: `#${encodeURIComponent(name)}` }, el("b", name), about));
   };
   fill(byId("list"), summaries.map(link));
@@ -41,12 +46,15 @@ function showList(signal, onLoad) {
       const { summaries = [], nextPageToken } = first.nextPageToken && text ? await load(text) : first;
       if (turn !== latest) return;
       const matching = summaries.filter(({ name }) => name.toLowerCase().includes(text.toLowerCase()));
-      let note = nextPageToken ? `The first ${summaries.length} are shown. Type the start of a name to find others.` : "";
+      let note = nextPageToken
+        ? `The first ${summaries.length} are shown. Type the start of a name to find others.`
+        : "";
       if (!matching.length && text) note = `No name ${first.nextPageToken ? "starts with" : "contains"} “${text}”.`;
       drawList(matching, note);
       onLoad(Boolean(first.summaries));
     } catch (error) {
-      if (!signal.aborted && byId("list-note").textContent !== sentence(error.message)) fill(byId("list-note"), failure(error));
+      if (!signal.aborted && byId("list-note").textContent !== sentence(error.message))
+        fill(byId("list-note"), failure(error));
     }
   }
   drawList([], "Loading…");
@@ -63,4 +71,3 @@ function moveInList(event) {
   event.preventDefault();
   stops[at + step]?.focus();
 }
-

@@ -8,12 +8,22 @@ let hasSummaries;
 function welcome() {
   if (hasSummaries === undefined) return null;
   if (hasSummaries) {
-    const about = "Each one tells how many bins its items need, or how long they take, as an interval that is proved to contain the best possible answer.";
+    const about =
+      "Each one tells how many bins its items need, or how long they take, as an interval that is proved to contain the best possible answer.";
     return el("section.card", el("h1", "Choose a summary"), el("p", about));
   }
-  const commands = [`export PACKSKETCH_SERVER=${location.origin}`, "packsketch create pods --capacity cpu=16,memory=64Gi", "packsketch add pods pods.csv"];
+  const commands = [
+    `export PACKSKETCH_SERVER=${location.origin}`,
+    "packsketch create pods --capacity cpu=16,memory=64Gi",
+    "packsketch add pods pods.csv",
+  ];
   const whose = sessionStorage.getItem(TOKEN) ? "There are none that this token may read. " : "";
-  return el("section.card", el("h1", "No summaries yet"), el("p", `${whose}Create one and add items, and it appears here:`), el("pre", commands.join("\n")));
+  return el(
+    "section.card",
+    el("h1", "No summaries yet"),
+    el("p", `${whose}Create one and add items, and it appears here:`),
+    el("pre", commands.join("\n")),
+  );
 }
 
 function route(moveFocus) {
@@ -55,7 +65,8 @@ function signOut(error) {
 byId("sign-in").addEventListener("submit", (event) => {
   event.preventDefault();
   const token = byId("token").value.trim();
-  if (!/^[!-~]+$/.test(token)) return fill(byId("sign-in-error"), failure(new Error("a token is one word of ASCII characters")));
+  if (!/^[!-~]+$/.test(token))
+    return fill(byId("sign-in-error"), failure(new Error("a token is one word of ASCII characters")));
   sessionStorage.setItem(TOKEN, token);
   byId("token").value = "";
   start();

@@ -8,14 +8,19 @@ const COLOURS = 8;
 
 /** For each dimension to draw: its position, what a whole column stands for, and the share of it that is kept free. */
 function planColumns(estimate, dimensions, whatIf) {
-  const fullest = dimensions.map((_, at) => at).sort((a, b) => estimate.utilisation[b].share - estimate.utilisation[a].share);
-  return fullest.slice(0, DRAWN_DIMENSIONS).sort((a, b) => a - b).map((at) => {
-    const { name } = dimensions[at];
-    const given = (amounts) => (amounts && Object.hasOwn(amounts, name) ? quantity(amounts[name]) : undefined);
-    const capacity = given(whatIf?.capacity) ?? dimensions[at].capacity;
-    const usable = (capacity - (given(whatIf?.reserved) ?? 0)) * (whatIf?.targetUtilisation ?? 1);
-    return { at, name, full: capacity * (estimate.makespan?.upper ?? 1), reserved: 1 - usable / capacity };
-  });
+  const fullest = dimensions
+    .map((_, at) => at)
+    .sort((a, b) => estimate.utilisation[b].share - estimate.utilisation[a].share);
+  return fullest
+    .slice(0, DRAWN_DIMENSIONS)
+    .sort((a, b) => a - b)
+    .map((at) => {
+      const { name } = dimensions[at];
+      const given = (amounts) => (amounts && Object.hasOwn(amounts, name) ? quantity(amounts[name]) : undefined);
+      const capacity = given(whatIf?.capacity) ?? dimensions[at].capacity;
+      const usable = (capacity - (given(whatIf?.reserved) ?? 0)) * (whatIf?.targetUtilisation ?? 1);
+      return { at, name, full: capacity * (estimate.makespan?.upper ?? 1), reserved: 1 - usable / capacity };
+    });
 }
 
 /** The slots that take most room, each with a colour of its own, and the volume of everything else. */
@@ -43,20 +48,38 @@ function drawPattern(pattern, columns, dimensions, noun, usualColour) {
     const parts = coloured.map((slot) => {
       // Lines between items that are too thin to tell apart would hide their colour.
       const each = share(slot.sizes[at]) > 0.025 ? length(1 / slot.count) : "0";
-      return el(`i.${slot.kind}`, { style: { height: length(share(slot.sizes[at] * slot.count)), "--each": each }, title: describe(slot) });
+      return el(`i.${slot.kind}`, {
+        style: { height: length(share(slot.sizes[at] * slot.count)), "--each": each },
+        title: describe(slot),
+      });
     });
-    const small = rest(at) > 0 && el("i.filler", { style: { height: length(share(rest(at))), "--each": "0" }, title: restLabel });
+    const small =
+      rest(at) > 0 && el("i.filler", { style: { height: length(share(rest(at))), "--each": "0" }, title: restLabel });
     const kept = reserved > 0 && el("i.reserved", { style: { height: length(reserved) }, title: "Kept free" });
     const used = percent(share(coloured.reduce((sum, slot) => sum + slot.sizes[at] * slot.count, rest(at))), 2);
-    return { column: el("div", parts, small, kept), label: el("span", { title: name }, dimensions.length > 1 && [name, el("br")], used) };
+    return {
+      column: el("div", parts, small, kept),
+      label: el("span", { title: name }, dimensions.length > 1 && [name, el("br")], used),
+    };
   });
-  return el("figure",
+  return el(
+    "figure",
     el("figcaption", counted(pattern.repeat, noun), pattern.speed != null && ` at speed ${decimal(pattern.speed)}`),
-    el("div.bin", { "aria-hidden": true }, drawn.map(({ column }) => column)),
-    el("div.bin-labels", drawn.map(({ label }) => label)),
-    el("ul",
+    el(
+      "div.bin",
+      { "aria-hidden": true },
+      drawn.map(({ column }) => column),
+    ),
+    el(
+      "div.bin-labels",
+      drawn.map(({ label }) => label),
+    ),
+    el(
+      "ul",
       coloured.map((slot) => el("li", el(`span.key.${slot.kind}`), describe(slot))),
-      restLabel && el("li", el("span.key.filler"), restLabel)));
+      restLabel && el("li", el("span.key.filler"), restLabel),
+    ),
+  );
 }
 
 function drawPlan(estimate, { dimensions }, whatIf) {
@@ -70,16 +93,25 @@ function drawPlan(estimate, { dimensions }, whatIf) {
     if (!colours.has(key)) colours.set(key, colours.size % COLOURS);
     return colours.get(key);
   };
-  const grid = (from, to) => el("div.bins", plan.slice(from, to).map((pattern) => drawPattern(pattern, columns, dimensions, noun, usualColour)));
+  const grid = (from, to) =>
+    el(
+      "div.bins",
+      plan.slice(from, to).map((pattern) => drawPattern(pattern, columns, dimensions, noun, usualColour)),
+    );
   const total = (patterns) => patterns.reduce((sum, pattern) => sum + BigInt(pattern.repeat), 0n);
   const more = Math.min(plan.length, MANY_PATTERNS) - FEW_PATTERNS;
   const legend = [
     `${counted(plan.length, "way")} to fill a ${noun}`,
-    more > 0 ? `; these ${FEW_PATTERNS} make up ${whole(total(plan.slice(0, FEW_PATTERNS)))} of ${counted(total(plan), noun)}.` : ".",
+    more > 0
+      ? `; these ${FEW_PATTERNS} make up ${whole(total(plan.slice(0, FEW_PATTERNS)))} of ${counted(total(plan), noun)}.`
+      : ".",
     dimensions.length > 1 && ` Sizes are ${dimensions.map(({ name }) => name).join(" / ")}.`,
     columns.length < dimensions.length && ` The ${columns.length} fullest dimensions are drawn.`,
     columns.some(({ reserved }) => reserved > 0) && " Hatched space is kept free.",
   ];
-  return [quiet(legend), grid(0, FEW_PATTERNS), more > 0 && el("details", el("summary", `Show ${more} more`), grid(FEW_PATTERNS, MANY_PATTERNS))];
+  return [
+    quiet(legend),
+    grid(0, FEW_PATTERNS),
+    more > 0 && el("details", el("summary", `Show ${more} more`), grid(FEW_PATTERNS, MANY_PATTERNS)),
+  ];
 }
-

@@ -6,7 +6,10 @@ async function loadPoints(path, params, signal) {
   const points = [];
   let pageToken = "";
   do {
-    const page = await call(`${path}/series`, { params: { ...params, pageSize: MAX_PERIODS - points.length, pageToken }, signal });
+    const page = await call(`${path}/series`, {
+      params: { ...params, pageSize: MAX_PERIODS - points.length, pageToken },
+      signal,
+    });
     points.push(...(page.points ?? []));
     pageToken = page.nextPageToken;
   } while (pageToken && points.length < MAX_PERIODS);
@@ -16,7 +19,8 @@ async function loadPoints(path, params, signal) {
 /** Every period if they are few; else the recent ones; else, for a replay of the past, the first ones. */
 async function loadSeries(path, summary, params, signal) {
   const start = Date.now() - (MAX_PERIODS - 1) * 1000 * parseInt(summary.spec.window.bucket);
-  const recent = summary.buckets > MAX_PERIODS ? await loadPoints(path, { ...params, start: Math.max(start, 0) }, signal) : [];
+  const recent =
+    summary.buckets > MAX_PERIODS ? await loadPoints(path, { ...params, start: Math.max(start, 0) }, signal) : [];
   return recent.length ? recent : loadPoints(path, params, signal);
 }
 
@@ -40,9 +44,9 @@ function drawSeries(points, summary) {
       `${title} for the items of each period of ${duration(seconds)}, in your time zone. The peak is `,
       el("b", peak.value),
       `, at ${peak.label}.`,
-      points.length < summary.buckets && ` This shows ${whole(points.length)} of ${counted(summary.buckets, "period")}.`,
+      points.length < summary.buckets &&
+        ` This shows ${whole(points.length)} of ${counted(summary.buckets, "period")}.`,
     ]),
     columnChart(columns, [when(first), when(last)], ["Period", title]),
   ];
 }
-

@@ -7,7 +7,10 @@ const TIMEOUT_MS = 70_000;
 /** `path` is relative, so the page also works under a proxy's prefix. Throws an Error with the HTTP `status`. */
 async function call(path, { params = {}, body, signal }) {
   const token = sessionStorage.getItem(TOKEN);
-  const headers = { ...(token && { authorization: `Bearer ${token}` }), ...(body && { "content-type": "application/json" }) };
+  const headers = {
+    ...(token && { authorization: `Bearer ${token}` }),
+    ...(body && { "content-type": "application/json" }),
+  };
   const request = { method: body ? "POST" : "GET", headers, body: JSON.stringify(body) };
   let response, reply;
   try {
@@ -16,10 +19,14 @@ async function call(path, { params = {}, body, signal }) {
     reply = await response.json();
   } catch {
     signal.throwIfAborted();
-    throw new Error(response ? `the server's answer (HTTP ${response.status}) cannot be read` : "cannot reach the server");
+    throw new Error(
+      response ? `the server's answer (HTTP ${response.status}) cannot be read` : "cannot reach the server",
+    );
   }
   if (response.ok) return reply;
-  const error = Object.assign(new Error(reply.error?.message ?? `HTTP ${response.status}`), { status: response.status });
+  const error = Object.assign(new Error(reply.error?.message ?? `HTTP ${response.status}`), {
+    status: response.status,
+  });
   if (response.status === 401 || (response.status === 403 && path === "")) {
     dispatchEvent(new CustomEvent("signed-out", { detail: error }));
   }
@@ -46,7 +53,8 @@ function panel(parentSignal, waiting) {
     latest = new AbortController();
     const signal = AbortSignal.any([parentSignal, latest.signal]);
     element.setAttribute("aria-busy", dim);
-    let content, settled = true;
+    let content,
+      settled = true;
     try {
       content = await draw(signal);
     } catch (error) {
@@ -58,4 +66,3 @@ function panel(parentSignal, waiting) {
   }
   return { element, show };
 }
-

@@ -1,6 +1,10 @@
 // What the items are like: a histogram of one dimension, and the commonest shapes.
 
-const QUANTILES = new Map([[0.5, "Median"], [0.9, "90th percentile"], [1, "Largest"]]);
+const QUANTILES = new Map([
+  [0.5, "Median"],
+  [0.9, "90th percentile"],
+  [1, "Largest"],
+]);
 const SIZES_PARAMS = { quantiles: [...QUANTILES.keys()].join(), buckets: 24, shapes: 8 };
 
 function drawHistogram({ histogram = [], quantiles = [] }, { name, capacity }) {
@@ -14,8 +18,14 @@ function drawHistogram({ histogram = [], quantiles = [] }, { name, capacity }) {
     value: countInterval(count),
   }));
   const edges = [histogram[0].from, histogram.at(-1).to].map((edge) => size(edge, capacity));
-  const facts = quantiles.map((row) => el("li", `${QUANTILES.get(row.quantile)} `, el("b", interval(row.size, capacity, 4))));
-  return el("div.stack", el("ul.facts.quiet", facts), columnChart(columns, [edges[0], `items by ${name}`, edges[1]], ["Size", "Items"]));
+  const facts = quantiles.map((row) =>
+    el("li", `${QUANTILES.get(row.quantile)} `, el("b", interval(row.size, capacity, 4))),
+  );
+  return el(
+    "div.stack",
+    el("ul.facts.quiet", facts),
+    columnChart(columns, [edges[0], `items by ${name}`, edges[1]], ["Size", "Items"]),
+  );
 }
 
 function drawShapes({ shapes = [], items }, dimensions) {
@@ -27,7 +37,11 @@ function drawShapes({ shapes = [], items }, dimensions) {
     countInterval(count),
     meter(count.lower / commonest),
   ]);
-  return el("div.stack", el("h3", "Commonest"), table("Commonest shapes", [...dimensions.map(({ name }) => name), "Items", ""], rows));
+  return el(
+    "div.stack",
+    el("h3", "Commonest"),
+    table("Commonest shapes", [...dimensions.map(({ name }) => name), "Items", ""], rows),
+  );
 }
 
 function drawSizes(distribution, { dimensions }) {
@@ -36,4 +50,3 @@ function drawSizes(distribution, { dimensions }) {
   const parts = [drawHistogram(distribution, dimension), drawShapes(distribution, dimensions)].filter(Boolean);
   return el(parts.length > 1 ? "div.pair.apart" : "div", parts);
 }
-

@@ -1,11 +1,17 @@
 // The view of one summary. It watches the revision, and asks its questions again when that moves.
 
 const SUMMARY_POLL_MS = 2000;
-const PROBLEMS = { BIN_PACKING: "Bin packing", VECTOR_BIN_PACKING: "Vector bin packing", VECTOR_SCHEDULING: "Scheduling" };
+const PROBLEMS = {
+  BIN_PACKING: "Bin packing",
+  VECTOR_BIN_PACKING: "Vector bin packing",
+  VECTOR_SCHEDULING: "Scheduling",
+};
 
 function drawFacts({ spec, items, summaryBytes, exact, updateTime }) {
   const facts = [
-    spec.problem === "VECTOR_SCHEDULING" ? `Machine rates: ${capacities(spec.dimensions)}` : `Bins of ${capacities(spec.dimensions)}`,
+    spec.problem === "VECTOR_SCHEDULING"
+      ? `Machine rates: ${capacities(spec.dimensions)}`
+      : `Bins of ${capacities(spec.dimensions)}`,
     `${counted(items, "item")} in ${bytes(Number(summaryBytes))}, ${exact ? "exact" : "compressed"}`,
     `Changed ${moment(updateTime, true)}`,
   ];
@@ -16,26 +22,38 @@ function drawFacts({ spec, items, summaryBytes, exact, updateTime }) {
 function summaryCards(path, spec, signal) {
   let summary;
   let whatIf = null;
-  const [answer, sizes, series] = ["Solving…", "Loading…", "Solving each period…"].map((waiting) => panel(signal, waiting));
+  const [answer, sizes, series] = ["Solving…", "Loading…", "Solving each period…"].map((waiting) =>
+    panel(signal, waiting),
+  );
   const plan = el("div.stack", quiet("Solving…"));
   const needsMachines = spec.problem === "VECTOR_SCHEDULING" && !spec.machines && !spec.speeds;
   const catalogue = spec.problem !== "VECTOR_SCHEDULING" && catalogueForm(path, spec, () => whatIf, signal);
 
-  async function loadAnswer(signal) {
+  async function loadAnswer(signal, effort = {}) {
     const asked = whatIf;
     const estimate = (params) => call(`${path}/estimate`, { params: { includePlan: true, ...params }, signal });
     let drawing = quiet("There is no plan without an answer.");
     try {
-      if (needsMachines && !asked?.machines) return el("p", "This summary leaves the number of machines open. Give one under “What if”.");
-      const [found, baseline] = await Promise.all([estimate(whatIfParams(asked)), asked && !needsMachines && estimate()]);
+      if (needsMachines && !asked?.machines)
+        return el("p", "This summary leaves the number of machines open. Give one under “What if”.");
+      const [found, baseline] = await Promise.all([
+        estimate({ ...whatIfParams(asked), ...effort }),
+        asked && !needsMachines && estimate(),
+      ]);
       drawing = drawPlan(found, spec, asked);
-      return drawAnswer(found, summary, asked, baseline);
+      const onclick = () => answer.show((signal) => loadAnswer(signal, { timeLimit: "10s" }), { dim: true });
+      const mayNarrow = found.stop === "STOP_TIME_LIMIT" && !effort.timeLimit;
+      const longer = mayNarrow && el("div.buttons", el("button", { onclick }, "Solve for up to 10 seconds"));
+      return [drawAnswer(found, summary, asked, baseline), longer];
     } finally {
       if (!signal.aborted) fill(plan, drawing);
     }
   }
   async function loadSizes(signal) {
-    return drawSizes(await call(`${path}/distribution`, { params: { ...SIZES_PARAMS, dimension: picker.value }, signal }), spec);
+    return drawSizes(
+      await call(`${path}/distribution`, { params: { ...SIZES_PARAMS, dimension: picker.value }, signal }),
+      spec,
+    );
   }
   async function loadPeriods(signal) {
     if (needsMachines && !whatIf?.machines) return quiet("This needs a number of machines.");
@@ -43,8 +61,11 @@ function summaryCards(path, spec, signal) {
   }
   const solve = (options) => [answer.show(loadAnswer, options), !spec.window || series.show(loadPeriods, options)];
 
-  const picker = el("select", { "aria-label": "Dimension", onchange: () => sizes.show(loadSizes, { dim: true }) },
-    spec.dimensions.map(({ name }) => el("option", { value: name }, name)));
+  const picker = el(
+    "select",
+    { "aria-label": "Dimension", onchange: () => sizes.show(loadSizes, { dim: true }) },
+    spec.dimensions.map(({ name }) => el("option", { value: name }, name)),
+  );
   picker.hidden = spec.dimensions.length === 1;
   const form = whatIfForm(spec, async (changed) => {
     whatIf = changed;
@@ -73,7 +94,11 @@ function showSummary(name, signal) {
   const path = `/${encodeURIComponent(name)}`;
   const [title, facts, trouble] = [el("h1", { tabindex: -1 }, name), el("ul.facts.quiet"), el("div")];
   const body = el("div.stack.cards", el("p.quiet", { role: "status" }, "Loading…"));
-  byId("main").replaceChildren(el("header", el("a.back", { href: "#" }, "← All summaries"), title, facts), trouble, body);
+  byId("main").replaceChildren(
+    el("header", el("a.back", { href: "#" }, "← All summaries"), title, facts),
+    trouble,
+    body,
+  );
   let view, viewLife, created, shown;
   poll(signal, SUMMARY_POLL_MS, async () => {
     try {
@@ -102,4 +127,3 @@ function showSummary(name, signal) {
   });
   return title;
 }
-

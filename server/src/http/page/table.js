@@ -7,7 +7,11 @@ const COLUMNS = {
   maxItems: ["max_items", "max_pods"],
 };
 
-const columnKey = (title) => title.trim().toLowerCase().replace(/[\s_-]+/g, "_");
+const columnKey = (title) =>
+  title
+    .trim()
+    .toLowerCase()
+    .replace(/[\s_-]+/g, "_");
 
 /** The rows that are not blank, each as `{line, cells}`. */
 function splitRows(text, delimiter) {
@@ -30,7 +34,7 @@ function findTable(text, dimensions) {
     const rows = splitRows(text, delimiter);
     const names = (row) => (name) => row.cells.some((title) => columnKey(title) === columnKey(name));
     const at = rows.findIndex((row) => dimensions.every(names(row)) && COLUMNS.price.some(names(row)));
-    if (at >= 0) return { header: rows[at], rows: rows.slice(at + 1) };
+    if (at >= 0) return { delimiter, header: rows[at], rows: rows.slice(at + 1) };
   }
   throw new Error(`the catalogue needs a header with these columns: ${["name", ...dimensions, "price"].join(", ")}`);
 }
@@ -40,16 +44,18 @@ const COMMA_NUMBER = /^([1-9]\d{0,2}(\.\d{3})+|\d*)(,\d*)?(e[-+]?\d+)?[a-z]*$/i;
 const bareNumber = (text) => text.replace(/[\s'’\p{Sc}]/gu, "");
 
 /** Returns what rewrites a cell with a decimal point and no thousands separators. Any one clear cell settles the mark. */
-function numberReader(cells) {
+function numberReader(cells, delimiter) {
   const only = (ours, theirs) => cells.map(bareNumber).some((text) => ours.test(text) && !theirs.test(text));
   const [point, comma] = [only(POINT_NUMBER, COMMA_NUMBER), only(COMMA_NUMBER, POINT_NUMBER)];
-  const hasCommas = cells.some((text) => text.includes(","));
+  const mayUseCommas = delimiter === ";" || cells.some((text) => text.includes(","));
   return (cell) => {
     const text = bareNumber(cell);
     const [asPoint, asComma] = [POINT_NUMBER.test(text), COMMA_NUMBER.test(text)];
     if (!/\d/.test(text) || !(asPoint || asComma)) throw new Error("is not a number of 0 or more");
-    if (asPoint && asComma && /[.,]/.test(text) && point === comma && hasCommas) {
-      throw new Error("could be a decimal or thousands; write decimals with a point, and no thousands separators");
+    if (asPoint && asComma && /[.,]/.test(text) && point === comma && mayUseCommas) {
+      throw new Error(
+        "could be a decimal or thousands; leave out thousands separators, or give a decimal a fourth digit",
+      );
     }
     return !asPoint || (asComma && comma) ? text.replaceAll(".", "").replace(",", ".") : text.replaceAll(",", "");
   };
@@ -57,7 +63,7 @@ function numberReader(cells) {
 
 /** `BinType`s in proto JSON, for dimensions of these names. */
 function readCatalogue(text, dimensions) {
-  const { header, rows } = findTable(text.replace(/^\uFEFF/, ""), dimensions);
+  const { delimiter, header, rows } = findTable(text.replace(/^\uFEFF/, ""), dimensions);
   if (!rows.length) throw new Error("the catalogue has a header but no rows");
   const column = (titles) => {
     for (const title of titles) {
@@ -70,15 +76,22 @@ function readCatalogue(text, dimensions) {
     return -1;
   };
   const [name, price, available, maxItems] = Object.values(COLUMNS).map(column);
-  const [capacity, reserved] = ["", "reserved_"].map((prefix) => dimensions.map((dimension) => column([prefix + dimension])));
+  const [capacity, reserved] = ["", "reserved_"].map((prefix) =>
+    dimensions.map((dimension) => column([prefix + dimension])),
+  );
   const numeric = [price, available, maxItems, ...capacity, ...reserved];
-  const readNumber = numberReader(rows.flatMap(({ cells }) => numeric.map((at) => cells[at] ?? "")));
+  const readNumber = numberReader(
+    rows.flatMap(({ cells }) => numeric.map((at) => cells[at] ?? "")),
+    delimiter,
+  );
   const nameAt = name < 0 && !numeric.includes(0) ? 0 : name;
 
   return rows.map(({ line, cells }) => {
     if (cells.slice(header.cells.length).some(Boolean)) {
       throw new Error(`line ${line} has more cells than the header; put quotes around a cell that holds a comma`);
     }
+    if (/^(grand )?(total|sum):?$/i.test(cells[nameAt] ?? ""))
+      throw new Error(`line ${line} is a row of totals; take it out`);
     const read = (at, isValid = () => true) => {
       try {
         const number = readNumber(cells[at] ?? "");
@@ -89,7 +102,8 @@ function readCatalogue(text, dimensions) {
       }
     };
     const count = (at) => (cells[at] ? Number(read(at, (number) => Number.isSafeInteger(Number(number)))) : undefined);
-    const amounts = (columns, keep) => Object.fromEntries(columns.flatMap((at, k) => (keep(at) ? [[dimensions[k], read(at)]] : [])));
+    const amounts = (columns, keep) =>
+      Object.fromEntries(columns.flatMap((at, k) => (keep(at) ? [[dimensions[k], read(at)]] : [])));
     return {
       name: cells[nameAt] || `line ${line}`,
       price: Number(read(price, (number) => Number.isFinite(Number(number)))),
@@ -100,4 +114,3 @@ function readCatalogue(text, dimensions) {
     };
   });
 }
-

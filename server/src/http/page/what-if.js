@@ -4,7 +4,11 @@
 function whatIfParams(whatIf) {
   const { capacity = {}, reserved = {}, ...rest } = whatIf ?? {};
   const prefixed = (prefix, amounts) => Object.entries(amounts).map(([name, text]) => [`${prefix}.${name}`, text]);
-  return Object.fromEntries([...Object.entries(rest), ...prefixed("capacity", capacity), ...prefixed("reserved", reserved)]);
+  return Object.fromEntries([
+    ...Object.entries(rest),
+    ...prefixed("capacity", capacity),
+    ...prefixed("reserved", reserved),
+  ]);
 }
 
 /** Calls `apply` with a `WhatIf` in proto JSON, or with null when the form is blank. */
@@ -27,23 +31,36 @@ function whatIfForm({ problem, dimensions, machines, speeds }, apply) {
   };
   const amounts = dimensions.map(({ name, capacity }) => ({
     name,
-    capacity: field(`${name} ${packing ? "capacity" : "rate"}`, { placeholder: size(capacity, capacity, 15).replaceAll(",", "") }),
+    capacity: field(`${name} ${packing ? "capacity" : "rate"}`, {
+      placeholder: size(capacity, capacity, 15).replaceAll(",", ""),
+    }),
     reserved: field(`${name} reserved`, { placeholder: "0" }),
   }));
   if (packing) plain.maxItems = field("Items per bin, at most", count("no limit"), Number);
   else plain.machines = field("Machines", count(machines ?? speeds?.length ?? "needed"), Number);
 
   function read() {
-    const given = (pairs) => pairs.some(([, value]) => value !== undefined) ? Object.fromEntries(pairs.filter(([, value]) => value !== undefined)) : undefined;
+    const given = (pairs) =>
+      pairs.some(([, value]) => value !== undefined)
+        ? Object.fromEntries(pairs.filter(([, value]) => value !== undefined))
+        : undefined;
     const byDimension = (kind) => [kind, given(amounts.map((amount) => [amount.name, amount[kind]()]))];
-    return given([...Object.entries(plain).map(([name, value]) => [name, value()]), byDimension("capacity"), byDimension("reserved")]) ?? null;
+    return (
+      given([
+        ...Object.entries(plain).map(([name, value]) => [name, value()]),
+        byDimension("capacity"),
+        byDimension("reserved"),
+      ]) ?? null
+    );
   }
   const onsubmit = (event) => {
     event.preventDefault();
     apply(read());
   };
-  return el("form.stack", { onsubmit, onreset: () => apply(null) },
+  return el(
+    "form.stack",
+    { onsubmit, onreset: () => apply(null) },
     el("div.fields", labels),
-    el("div.buttons", el("button.primary", "Estimate"), el("button", { type: "reset" }, "Reset")));
+    el("div.buttons", el("button.primary", "Estimate"), el("button", { type: "reset" }, "Reset")),
+  );
 }
-
