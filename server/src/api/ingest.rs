@@ -18,8 +18,10 @@ use crate::{
     state::Change,
 };
 
-/// How much of a stream is read ahead of the disk. Past it, flow control holds the sender back.
-const READ_AHEAD_BYTES: usize = 2 << 20;
+/// How much all streams together read ahead of the disk, and the least and most that one does. Past its share, flow
+/// control holds a sender back. A lone stream gets enough that the sync is a small part of each command's time.
+const READ_AHEAD_BYTES: usize = 64 << 20;
+const READ_AHEAD_SHARE: (usize, usize) = (64 << 10, 8 << 20);
 /// The acknowledgements that may wait for a slow reader before its batches stop being read.
 const UNREAD_ACKNOWLEDGEMENTS: usize = 1024;
 
@@ -39,7 +41,9 @@ struct Reader<'a, Requests> {
 
 impl<Requests: Stream<Item = Result<v1::AddRequest, Status>> + Unpin> Reader<'_, Requests> {
     fn wants_more(&self) -> bool {
-        self.end.is_none() && self.bytes < READ_AHEAD_BYTES
+        let streams = self.api.limits.max_streams - self.api.streams.available_permits();
+        let share = (READ_AHEAD_BYTES / streams.max(1)).clamp(READ_AHEAD_SHARE.0, READ_AHEAD_SHARE.1);
+        self.end.is_none() && self.bytes < share
     }
 
     /// Reads one batch. Loses nothing if dropped.

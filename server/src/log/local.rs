@@ -32,6 +32,7 @@ impl LocalLog {
         let (queue, mut queued) = mpsc::unbounded_channel::<(Command, Waiter)>();
         // The thread must not keep the database open once everyone else has let go of it.
         let machine = Arc::downgrade(&machine);
+        let runtime = tokio::runtime::Handle::current();
         thread::Builder::new().name("commit".into()).spawn(move || {
             let mut group = Vec::new();
             while queued.blocking_recv_many(&mut group, GROUP_COMMANDS) > 0 {
@@ -42,9 +43,13 @@ impl LocalLog {
                     Ok(outcomes) => outcomes.into_iter().map(Ok).collect(),
                     Err(error) => waiters.iter().map(|_| Err(error.clone())).collect::<Vec<_>>(),
                 };
-                for (waiter, outcome) in waiters.into_iter().zip(outcomes) {
-                    waiter.reply.send(outcome).ok();
-                }
+                // Waking each caller from this thread would cost a system call apiece, and delay the next sync.
+                runtime.spawn(async move {
+                    drop(commands);
+                    for (waiter, outcome) in waiters.into_iter().zip(outcomes) {
+                        waiter.reply.send(outcome).ok();
+                    }
+                });
             }
         })?;
         Ok(LocalLog { queue, room: Arc::new(Semaphore::new(QUEUE_BYTES as usize)) })
