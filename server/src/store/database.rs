@@ -51,6 +51,8 @@ pub fn open(path: &Path, mode: Mode) -> Result<DB, rocksdb::Error> {
 pub fn write_synced(db: &DB, batch: WriteBatch) -> Result<(), rocksdb::Error> {
     let mut options = WriteOptions::default();
     options.set_sync(true);
+    // A batch's keys are mostly in order.
+    options.set_memtable_insert_hint_per_batch(true);
     db.write_opt(batch, &options)
 }
 

@@ -31,6 +31,10 @@ enum Mode {
     Sink,
 }
 
+/// The same as the server's, so that the peer is not at a disadvantage.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 #[tokio::main]
 async fn main() -> ExitCode {
     match Mode::parse() {
