@@ -46,7 +46,13 @@ impl Api {
     pub async fn get_summary(&self, caller: &Caller, request: v1::GetSummaryRequest) -> Result<v1::Summary> {
         let name = permitted(caller, Scope::Read, &request.name)?;
         let (catalog, stale) = self.read(request.allow_stale).await?;
-        Ok(v1::Summary { stale, ..describe(&name, catalog.entry(&name)?) })
+        let entry = catalog.entry(&name)?.clone();
+        // Measuring a sketch that has changed takes as long as encoding it, and a window may hold thousands.
+        let summary = match entry.window {
+            Some(_) => self.helpers.run(move |_| Ok(describe(&name, &entry))).await?,
+            None => describe(&name, &entry),
+        };
+        Ok(v1::Summary { stale, ..summary })
     }
 
     pub async fn list_summaries(
