@@ -6,6 +6,7 @@ mod bad_input;
 mod crashes;
 mod damage;
 mod disk;
+mod formats;
 mod limits;
 mod planning;
 mod service;
