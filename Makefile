@@ -4,7 +4,7 @@ PACKSKETCH_CACHE ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/packsketch
 export PATH := $(PACKSKETCH_CACHE)/tools/bin:$(PATH)
 RELEASE := $(or $(CARGO_TARGET_DIR),target)/release
 
-.PHONY: build demo dist test lint check-install release-proto screenshot bench bench-command bench-server soak setup setup-test
+.PHONY: build demo dist test lint check-install release-proto screenshot bench bench-library bench-command bench-server accuracy fuzz soak setup setup-test
 .NOTPARALLEL:
 
 # packsketchd and packsketch, in target/release.
@@ -26,6 +26,7 @@ test: setup-test
 
 lint: setup-test
 	cargo fmt --all --check
+	rustfmt --check --edition 2024 fuzz/fuzz_targets/*.rs
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	ruff check --no-cache .
 	ruff format --no-cache --check .
@@ -47,13 +48,30 @@ screenshot: setup-test build
 	PACKSKETCH_BIN="$(RELEASE)" python3 -B tests/page/screenshot.py docs/page.png
 
 # Each benchmark measures packsketch and a peer in the same run, and prints the ratio.
-bench: bench-command bench-server
+bench: bench-library bench-command bench-server
+
+# The rows on public traces need PACKSKETCH_DATA. PLOT=docs/scale.svg redraws the growth curves.
+bench-library: setup
+	python3 -m venv "$(PACKSKETCH_CACHE)/peers"
+	"$(PACKSKETCH_CACHE)/peers/bin/pip" install --quiet ortools
+	ORTOOLS_PYTHON="$(PACKSKETCH_CACHE)/peers/bin/python" cargo bench --locked -p packsketch --bench speed --bench scale
 
 bench-command: build
 	python3 benches/pack_vs_awk.py "$(RELEASE)/packsketch"
 
 bench-server: build
 	"$(RELEASE)/load" bench
+
+# How tight the intervals are. The published instances need PACKSKETCH_DATA.
+accuracy: setup
+	cargo bench --locked -p packsketch --bench accuracy
+
+# Five minutes each on the quantity parser and the decoder, starting from the fixtures. Needs cargo-fuzz.
+fuzz: setup
+	mkdir -p fuzz/corpus/decode
+	cp src/testing/fixtures/* fuzz/corpus/decode
+	cargo fuzz run --sanitizer none quantity -- -max_total_time=300
+	cargo fuzz run --sanitizer none decode -- -max_total_time=300
 
 # Ten minutes of mixed load on a server of its own.
 soak: build

@@ -47,10 +47,14 @@ fn streams(rng: &mut SmallRng) -> Result<()> {
 
 fn vectors(rng: &mut SmallRng) -> Result<()> {
     for (dimensions, low, high) in
-        [(2, 0.05, 0.5), (3, 0.05, 0.5), (2, 0.0, 1.0), (2, 0.2, 0.4), (3, 0.0, 0.1), (5, 0.05, 0.5)]
+        [(2, 0.05, 0.5), (3, 0.05, 0.5), (2, 0.0, 1.0), (2, 0.2, 0.4), (2, 0.3, 0.8), (3, 0.0, 0.1), (5, 0.05, 0.5)]
     {
         let values = uniform(rng, dimensions * ITEMS, low, high);
         row(&format!("{dimensions}-d U({low}, {high})"), &packing(&vec![UNIT; dimensions]), &values)?;
+    }
+    for dimensions in [2, 3] {
+        let values = log_normal(rng, dimensions * ITEMS, 0.1, 0.8);
+        row(&format!("{dimensions}-d log-normal"), &packing(&vec![UNIT; dimensions]), &values)?;
     }
     row("2-d planted triplets", &packing(&[UNIT; 2]), &planted(rng, ITEMS / 3, 3, 2, 0.25))?;
     let popular = [vec![(UNIT / 3.0).floor(); ITEMS * 18 / 10], uniform(rng, ITEMS / 5, 0.05, 0.5)].concat();

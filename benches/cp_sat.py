@@ -39,7 +39,10 @@ def main() -> None:
 
     model = cp_model.CpModel()
     used = [model.new_bool_var("") for _ in start]
-    most = [min([count] + [limit // size for limit, size in zip(capacity, shape) if size]) for shape, count in zip(shapes, counts)]
+    most = [
+        min([count] + [limit // size for limit, size in zip(capacity, shape) if size])
+        for shape, count in zip(shapes, counts)
+    ]
     held = [[model.new_int_var(0, top, "") for top in most] for _ in start]
     for at, (is_used, copies) in enumerate(zip(used, held)):
         for k, limit in enumerate(capacity):
@@ -63,7 +66,9 @@ def main() -> None:
     status = solver.solve(model)
     upper = solver.objective_value if status in (cp_model.OPTIMAL, cp_model.FEASIBLE) else len(start)
     seconds = time.perf_counter() - started
-    print(f"CP-SAT: {solver.best_objective_bound:.0f} to {upper:.0f} bins in {seconds:.1f} s, from a start of {len(start)}")
+    print(
+        f"CP-SAT: {solver.best_objective_bound:.0f} to {upper:.0f} bins in {seconds:.1f} s, from a start of {len(start)}"
+    )
 
 
 if __name__ == "__main__":

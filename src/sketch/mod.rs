@@ -210,6 +210,21 @@ impl Compressed {
         bracket
     }
 
+    /// Like [`Compressed::bracket`], but with a grid of more than `bytes` coarsened to that.
+    pub fn bracket_within(&self, bytes: usize) -> Bracket {
+        let width = count_bytes(self.items);
+        match &self.body {
+            Body::Shapes { shapes, .. } if shapes.grid.bytes(width) > bytes => {
+                let (mut shapes, mut bracket) = (shapes.clone(), Bracket::new(self.limit.len()));
+                shapes.grid.shrink(bytes, width);
+                shapes.fill(&mut bracket);
+                bracket.totals.clone_from(&self.totals);
+                bracket
+            }
+            _ => self.bracket(),
+        }
+    }
+
     /// The big jobs and the containers, if this sketch has them.
     pub fn containers(&self) -> Option<Bracket> {
         let Body::Containers { containers, .. } = &self.body else { return None };

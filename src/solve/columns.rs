@@ -57,13 +57,7 @@ impl<'a> Columns<'a> {
             }
         }
         for (item, (count, size)) in items.groups().enumerate().filter(|_| kinds.len() == 1) {
-            master.add(
-                0,
-                [(item, copies_within(size, &kinds[0].capacity, count))]
-                    .into_iter()
-                    .filter(|slot| slot.1 > 0)
-                    .collect(),
-            );
+            master.add(0, vec![(item, copies_within(size, &kinds[0].capacity, count))]);
         }
         let unit = kinds.iter().map(|kind| kind.cost).max().unwrap_or(0) as f64;
         Self { items, kinds, master, solution: None, used: Vec::new(), settled: false, unit }
@@ -72,6 +66,11 @@ impl<'a> Columns<'a> {
     /// The patterns worth carrying over to a similar LP.
     pub fn seeds(&self) -> Vec<(usize, Slots)> {
         self.solution.as_ref().map_or(Vec::new(), |solution| self.master.best(solution, 2 * self.items.len() + 16))
+    }
+
+    /// The last solution's value in the kinds' costs.
+    pub fn cost(&self) -> f64 {
+        self.solution.as_ref().map_or(f64::INFINITY, |solution| solution.value * self.unit)
     }
 
     /// The LP value of all available bins, where they are free.
@@ -268,7 +267,6 @@ impl<'a> Columns<'a> {
             }
             for (_, slots) in &mut seeds {
                 slots.iter_mut().for_each(|(item, copies)| *copies = items.counts[*item].min(*copies));
-                slots.retain(|slot| slot.1 > 0);
             }
             let mut rest = Columns::new(&items, &kinds, seeds, clock, rng);
             rest.run(0.0, 1e-4, None, &clock.share(0.25), rng);

@@ -103,7 +103,7 @@ pub(super) fn fit(summary: &Summary, scenario: &Scenario, bins: &[BinType], cloc
         let verdict = if items == 0 { Verdict::Yes } else { Verdict::No };
         (Trial { verdict, plan: Vec::new(), unplaceable: items, exhausted: true }, None)
     } else {
-        let stream = Stream::new(summary.bracket(), &scenario.spec.capacities(), true);
+        let stream = Stream::new(scenario.bracket(summary), &scenario.spec.capacities(), true);
         let fleet = Fleet { stream, scenario, positions, shells };
         let trial = fleet.attempt(scenario.growth, Some(usize::MAX), scenario.query.include_plan, &clock.share(0.6));
         let growth = (trial.unplaceable == 0).then(|| fleet.growth(summary.items(), trial.verdict, clock)).flatten();

@@ -208,6 +208,22 @@ impl Greedy<'_> {
     }
 }
 
+/// Moves each pattern to the cheapest kind that takes it, unless there are too many pairs to try.
+pub(super) fn downsize(items: &Items, kinds: &[Kind], bins: &mut [Bin]) {
+    let mut spare = spare(kinds, bins);
+    let affordable = kinds.len() > 1 && bins.len() * kinds.len() <= 1 << 20;
+    for bin in bins.iter_mut().filter(|_| affordable) {
+        let cheaper = (0..kinds.len()).filter(|&t| kinds[t].cost < kinds[bin.kind].cost && spare[t] >= bin.repeat);
+        if let Some(kind) =
+            cheaper.filter(|&t| items.room(&bin.slots, &kinds[t].capacity).is_some()).min_by_key(|&t| kinds[t].cost)
+        {
+            spare[bin.kind] += bin.repeat;
+            spare[kind] -= bin.repeat;
+            bin.kind = kind;
+        }
+    }
+}
+
 /// Pours the pool into the room that the bins leave, and then into new bins (paper, Lemma 2). Returns false if it overflows.
 pub(super) fn pour(pool: Pool, items: &Items, kinds: &[Kind], bins: &mut Vec<Bin>) -> bool {
     let usable = |kind: &Kind| kind.capacity[0].saturating_sub(pool.largest).max(1) as f64;

@@ -1,7 +1,6 @@
 //! Machines as bins: at a makespan `T`, a machine holds `T * speed * rate` in each dimension. All of it is exact.
 
 use num_bigint::BigInt;
-use num_traits::Zero;
 
 use super::exact::{Ratio, floor_of_product, ratio, saturated, whole};
 use super::rounding::Rounded;
@@ -47,8 +46,12 @@ impl<'a> Machines<'a> {
     /// The least makespan above this one at which any machine holds another tick. If this one is too short, so is every
     /// makespan below that.
     pub fn next(&self, makespan: &Ratio) -> Ratio {
-        let times = self.paces.iter().flatten().map(|pace| time(floor_of_product(makespan, pace) + 1, pace));
-        times.min().map_or_else(Ratio::zero, |least| least.reduced())
+        let held = self.paces.iter().flat_map(|paces| paces.iter().zip(&self.totals));
+        let held = held.map(|(pace, &total)| (floor_of_product(makespan, pace), pace, total));
+        // A machine that has room for a dimension's whole load gains nothing from more.
+        let times =
+            held.filter(|(ticks, _, total)| saturated(ticks) < *total).map(|(ticks, pace, _)| time(ticks + 1, pace));
+        times.min().map_or_else(|| makespan.clone(), |least| least.reduced())
     }
 
     /// No schedule is shorter than the average load, or than the largest job on the fastest machine.

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use highs::{ColProblem, HighsModelStatus, Model, Row, Sense};
 
 use super::clock::Clock;
-use super::task::{Bin, Items, Kind, Slots, UNLIMITED, widest};
+use super::task::{Bin, Items, Kind, Slots, UNLIMITED, tidy, widest};
 
 /// What it costs to leave an item out, in dearest bins. It keeps the LP feasible when bins are limited.
 const PENALTY: f64 = 1000.0;
@@ -91,7 +91,8 @@ impl Master {
     }
 
     /// Adds a pattern, and says whether it was new.
-    pub fn add(&mut self, kind: usize, slots: Slots) -> bool {
+    pub fn add(&mut self, kind: usize, mut slots: Slots) -> bool {
+        tidy(&mut slots);
         let Some(model) = self.model.as_mut().filter(|_| !slots.is_empty()) else { return false };
         if !self.known.insert((kind, slots.clone())) {
             return false;

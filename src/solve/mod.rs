@@ -13,6 +13,7 @@ mod greedy;
 mod knapsack;
 mod machines;
 mod master;
+mod matching;
 mod packing;
 mod pricing;
 mod regroup;

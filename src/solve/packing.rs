@@ -67,7 +67,7 @@ fn pack_norms(norms: Bracket, scenario: &Scenario, rival: u128, clock: &Clock) -
 
 pub(super) fn estimate(summary: &Summary, scenario: &Scenario, clock: &Clock) -> Result<Estimate> {
     let (spec, shell) = (scenario.spec, scenario.shell()?);
-    let stream = Stream::new(summary.bracket(), &spec.capacities(), true);
+    let stream = Stream::new(scenario.bracket(summary), &spec.capacities(), true);
     let shells = [&shell];
     let rounding = Rounding::for_bins(&shells, spec.dimensions.len(), spec.epsilon(), scenario.growth);
     let rounded = Rounding { plan_for_maybes: true, ..rounding }.round(&stream);

@@ -78,26 +78,25 @@ impl Classes {
     /// out takes the next smaller one.
     pub fn deal(&self, items: &Items, patterns: &[Bin]) -> Draft {
         let mut draft = Draft::empty(items);
-        let order: Vec<usize> = self.members.concat();
-        let mut ends: Vec<usize> =
-            self.members.iter().scan(0, |end, class| Some(*end + class.len()).inspect(|&e| *end = e)).collect();
-        let mut cursors: Vec<usize> = ends.iter().zip(&self.members).map(|(end, class)| end - class.len()).collect();
-        if items.dimensions == 1 {
-            ends.fill(order.len());
-        }
+        // For each class, how many of its groups are used up.
+        let mut emptied = vec![0; self.members.len()];
         for pattern in patterns {
             let mut wanted = pattern.repeat;
             while wanted > 0 {
                 let mut slots = Slots::new();
-                for &(class, mut copies) in &pattern.slots {
-                    // A cursor passes a group for good once a bin has emptied it.
-                    while copies > 0 && cursors[class] < ends[class] {
-                        let group = order[cursors[class]];
-                        let taken = copies.min(draft.left[group]);
-                        slots.push((group, taken));
-                        draft.left[group] -= taken;
-                        copies -= taken;
-                        cursors[class] += usize::from(draft.left[group] == 0);
+                for &(own, mut copies) in &pattern.slots {
+                    let reach = if items.dimensions == 1 { usize::MAX } else { 1 };
+                    for (members, emptied) in self.members[own..].iter().zip(&mut emptied[own..]).take(reach) {
+                        while let Some(&group) = members.get(*emptied).filter(|_| copies > 0) {
+                            let taken = copies.min(draft.left[group]);
+                            slots.push((group, taken));
+                            draft.left[group] -= taken;
+                            copies -= taken;
+                            *emptied += usize::from(draft.left[group] == 0);
+                        }
+                        if copies == 0 {
+                            break;
+                        }
                     }
                 }
                 tidy(&mut slots);

@@ -5,11 +5,13 @@ use num_traits::{Signed, Zero};
 use super::exact::{Ratio, ratio};
 use super::task::UNLIMITED;
 use crate::batch::MAX_ITEMS;
+use crate::bracket::Bracket;
 use crate::error::{Error, ErrorKind, Result, ensure};
 use crate::quantity::{self, Decimal, quoted};
 use crate::query::{BinType, Query};
+use crate::sketch::budget;
 use crate::spec::{Spec, check_machines, positive};
-use crate::summary::Summary;
+use crate::summary::{State, Summary};
 
 const MAX_TYPES: usize = 10_000;
 
@@ -88,6 +90,16 @@ impl<'a> Scenario<'a> {
             )
         })?;
         Ok(Self { spec, query, target, growth, items })
+    }
+
+    /// The summary's groups, in no more detail than the time limit lets the search use. A default budget is never cut.
+    pub fn bracket(&self, summary: &Summary) -> Bracket {
+        const BYTES_A_SECOND: f64 = 1e6;
+        let affordable = (self.query.time_limit.as_secs_f64() * BYTES_A_SECOND) as u64;
+        match &summary.state {
+            State::Compressed(sketch) => sketch.bracket_within(affordable.max(budget::usual(self.spec)) as usize),
+            State::Exact(_) => summary.bracket(),
+        }
     }
 
     /// A value for each dimension that `named` mentions.

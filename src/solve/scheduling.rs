@@ -95,7 +95,7 @@ impl Scheduler<'_> {
         for _ in 0..64 {
             let Err(shortfall) = self.attempt(&makespan, 0, clock) else { return };
             slack = (shortfall * 1.5).max(slack * 2.0);
-            makespan = grown(&makespan, if clock.less(self.pass * 2).expired() { 4.0 * slack + 0.02 } else { slack });
+            makespan = grown(&makespan, if clock.less(self.pass * 2).expired() { 2.0 * slack + 0.01 } else { slack });
         }
     }
 
@@ -204,7 +204,7 @@ fn rounding(stream: &Stream, scenario: &Scenario, rates: &[f64], speeds: &[(Opti
 
 pub(super) fn estimate(summary: &Summary, scenario: &Scenario, clock: &Clock) -> Result<Estimate> {
     let (rates, speeds) = (scenario.shell()?.net, scenario.machines()?);
-    let mut views = vec![summary.bracket()];
+    let mut views = vec![scenario.bracket(summary)];
     if let State::Compressed(sketch) = &summary.state {
         // Containers round nothing, but they are lumps: with few to a machine the grid does better.
         let machines: u64 = speeds.iter().map(|speed| speed.1).sum();

@@ -1,6 +1,7 @@
 //! The anytime search: cheap bounds and a greedy plan first, then column generation, harder greedy and local search in
 //! growing rounds. Both bounds only ever come from the verifier.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
 use rand::rngs::SmallRng;
@@ -9,6 +10,7 @@ use rand::{Rng, SeedableRng};
 use super::clock::Clock;
 use super::columns::{Columns, Prover};
 use super::greedy::{self, Draft};
+use super::matching;
 use super::regroup::Classes;
 use super::repair::{emptiness, repair};
 use super::task::{Bin, IMPOSSIBLE, Instance, Kind, Slots};
@@ -19,6 +21,17 @@ const CLASSES: (usize, usize) = (160, 1280);
 
 /// After this many rounds there is nothing left to try.
 const ROUNDS: usize = 7;
+
+#[derive(Clone, Copy)]
+enum Stage {
+    Greedy,
+    Columns,
+    Polish,
+}
+
+/// A round's stages, each with its share of the time that remains.
+const STAGES: [(Stage, f64); 3] = [(Stage::Greedy, 0.3), (Stage::Columns, 0.6), (Stage::Polish, 0.5)];
+const WIDE_STAGES: [(Stage, f64); 3] = [(Stage::Greedy, 0.7), (Stage::Columns, 0.7), (Stage::Polish, 0.05)];
 
 pub(super) struct Search<'a> {
     instance: &'a Instance,
@@ -72,11 +85,14 @@ impl<'a> Search<'a> {
     }
 
     pub fn is_exhausted(&self) -> bool {
-        self.round >= ROUNDS
+        // A few items have few arrangements, and local search has soon been through them.
+        let items = self.instance.up.counts.iter().sum::<u64>();
+        self.round >= ROUNDS || (self.round >= 3 && 1 << self.round > items)
     }
 
     /// Verifies bins that take every group, and keeps them if they are the cheapest so far.
-    pub fn offer(&mut self, mut bins: Vec<Bin>) -> bool {
+    fn offer(&mut self, mut bins: Vec<Bin>) -> bool {
+        greedy::downsize(&self.instance.up, self.kinds, &mut bins);
         if let Some(pool) = self.instance.pool {
             bins.iter_mut().for_each(|bin| bin.filler = 0);
             if !greedy::pour(pool, &self.instance.up, self.kinds, &mut bins) {
@@ -121,80 +137,91 @@ impl<'a> Search<'a> {
     /// Like [`Search::improve`], but stops after `rounds` rounds in all.
     pub fn improve_for(&mut self, rounds: usize, clock: &Clock) {
         let clock = &clock.less(self.pass * 2);
-        let groups = self.instance.up.len();
-        // In several dimensions, classes of many groups round too coarsely for the LP to beat a careful greedy.
-        let greedy_first = self.instance.up.dimensions > 1 && groups > CLASSES.1 / 2;
-        while self.round < rounds.min(ROUNDS) {
-            let effort = 1 << (2 * self.round);
-            for stage in 0..3 {
+        while self.round < rounds && !self.is_exhausted() {
+            for (stage, share) in if self.is_wide() { WIDE_STAGES } else { STAGES } {
                 if self.is_done() || clock.expired() {
                     return;
                 }
-                match stage {
-                    0 if greedy_first || self.round > 0 => {
-                        self.complete(Draft::empty(&self.instance.up), 8 * effort.min(256), &clock.share(0.7))
-                    }
-                    1 if !self.columns_done => self.columns(&clock.share(if greedy_first { 0.15 } else { 0.6 })),
-                    2 => self.polish(
-                        effort,
-                        &clock.share(if self.columns_done {
-                            1.0
-                        } else if greedy_first {
-                            0.05
-                        } else {
-                            0.5
-                        }),
-                    ),
-                    _ => {}
-                }
+                // The bounds change only to verified ones, so a fault in a heuristic costs no more than its own work.
+                let outcome = catch_unwind(AssertUnwindSafe(|| self.run(stage, share, clock)));
+                debug_assert!(outcome.is_ok(), "a heuristic panicked");
             }
             self.round += usize::from(!clock.expired());
         }
     }
 
+    fn run(&mut self, stage: Stage, share: f64, clock: &Clock) {
+        let effort = 1 << (2 * self.round);
+        match stage {
+            Stage::Greedy if self.is_wide() || self.round > 0 => {
+                self.complete(Draft::empty(&self.instance.up), 12 * effort.min(256), &clock.share(share));
+            }
+            Stage::Columns if !self.columns_done => self.columns(&clock.share(share)),
+            Stage::Polish => self.polish(effort, &clock.share(if self.columns_done { 1.0 } else { share })),
+            _ => {}
+        }
+    }
+
+    /// Whether the groups have several dimensions and are so many that the LP's classes will be wide.
+    fn is_wide(&self) -> bool {
+        self.instance.up.dimensions > 1 && self.instance.up.len() > CLASSES.1 / 2
+    }
+
+    /// A lower bound that would end the search.
+    fn sufficient(&self) -> u128 {
+        let enough = |cost: u128| ((cost as f64 / (1.0 + self.target)).ceil() as u128).saturating_add(1).min(cost);
+        self.best.as_ref().map_or(IMPOSSIBLE, |best| enough(best.1))
+    }
+
     /// One round of column generation: on the rounded-up items for a plan, and on the rounded-down ones for a bound.
     fn columns(&mut self, clock: &Clock) {
         let (Instance { up, down, .. }, kinds) = (self.instance, self.kinds);
-        let most = (CLASSES.0 << self.round).min(CLASSES.1);
-        // Classes are not worth their loss where they would save little.
-        let most =
-            if up.len() <= 4 * most && up.counts.iter().sum::<u64>() <= 4 * up.len() as u64 { 4 * most } else { most };
+        let mut most = (CLASSES.0 << self.round).min(CLASSES.1);
+        // Where items are nearly all distinct and few, joining them loses more than the LP's size costs.
+        if up.len() <= 4 * most && up.counts.iter().sum::<u64>() <= 4 * up.len() as u64 {
+            most = (4 * most).min(CLASSES.1);
+        }
         let free = kinds.iter().all(|kind| kind.cost == 0);
-        let tolerance = (self.target / 8.0).min(0.002);
-        let classes = Classes::new(up, kinds, most.min(CLASSES.1));
-        let same = classes.exact && up == down;
-        let rounded = classes.items(up, u64::max);
+        let tolerance = if self.is_wide() { 0.003 } else { (self.target / 8.0).min(0.002) };
+        let classes = Classes::new(up, kinds, most);
+        let (same, at_means) = (classes.exact && up == down, self.is_wide() && !classes.exact);
+        let rounded = if at_means { matching::at_means(&classes, up) } else { classes.items(up, u64::max) };
         let mut columns = Columns::new(&rounded, kinds, Vec::new(), clock, &mut self.rng);
         let good = if free { 0.98 } else { self.lower as f64 * (1.0 + self.target / 2.0) };
-        let sufficient = |search: &Self| match &search.best {
-            Some((_, cost)) => ((*cost as f64 / (1.0 + search.target)).ceil() as u128).saturating_add(1).min(*cost),
-            None => IMPOSSIBLE,
-        };
-        let (enough, lower) = (sufficient(self), &mut self.lower);
-        let prover = same.then_some(Prover { items: down, classes: &classes.members, lower, sufficient: enough });
-        columns.run(good, tolerance, prover, &clock.share(0.6), &mut self.rng);
+        let (sufficient, lower) = (self.sufficient(), &mut self.lower);
+        let prover = same.then_some(Prover { items: down, classes: &classes.members, lower, sufficient });
+        columns.run(good, tolerance, prover, &clock.share(if at_means { 0.4 } else { 0.6 }), &mut self.rng);
         if !self.is_done() && !columns.used.is_empty() {
-            self.complete(classes.deal(up, &columns.floor()), 4, &clock.share(0.1));
+            let draft = match at_means {
+                true => matching::deal(&classes, up, kinds, &columns.floor(), &clock.share(0.5), &mut self.rng),
+                false => classes.deal(up, &columns.floor()),
+            };
+            self.complete(draft, 16, &clock.share(0.25));
         }
         let mut settled = columns.settled && classes.exact;
 
-        if !same && !self.is_done() && !clock.expired() {
-            let classes = Classes::new(down, kinds, most.min(CLASSES.1));
+        // The rounded-down LP can be no higher than this one.
+        if !same
+            && !self.is_done()
+            && !clock.expired()
+            && (free || columns.cost() > self.lower as f64 * (1.0 + tolerance))
+        {
+            let classes = Classes::new(down, kinds, most);
             let rounded = classes.items(down, u64::min);
             let has_items =
                 |slots: &Slots| slots.iter().all(|&(item, copies)| rounded.counts.get(item) >= Some(&copies));
             let seeds = columns.seeds().into_iter().filter(|(_, slots)| has_items(slots)).collect();
             let mut columns = Columns::new(&rounded, kinds, seeds, clock, &mut self.rng);
             let good = if free { 1.0 } else { self.lower as f64 };
-            let prover =
-                Prover { items: down, classes: &classes.members, sufficient: sufficient(self), lower: &mut self.lower };
+            let (sufficient, lower) = (self.sufficient(), &mut self.lower);
+            let prover = Prover { items: down, classes: &classes.members, lower, sufficient };
             columns.run(good, tolerance, Some(prover), &clock.share(0.8), &mut self.rng);
             settled &= columns.settled && classes.exact;
         }
         // Rounding down loses up to a bin for each pattern, which matters only when bins are few.
         let bins: f64 = columns.used.iter().map(|used| used.1).sum();
         let matters = columns.used.len() as f64 > bins * self.target / 2.0;
-        if !self.is_done() && matters && (columns.settled || self.round > 0) {
+        if !self.is_done() && matters && !at_means && (columns.settled || self.round > 0) {
             let fixed = columns.dive(clock, &mut self.rng);
             self.complete(classes.deal(up, &fixed), 4, clock);
         }

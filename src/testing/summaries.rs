@@ -62,6 +62,8 @@ fn default_budgets_are_the_documented_ones() {
         [packing(&[1.0]), scheduling(1, 9), packing(&[1.0; 3]), scheduling(4, 50)].map(kib),
         [128, 128, 512, 512]
     );
+    let scalars = [Sketch::Gk, Sketch::GkSimple, Sketch::Kll].map(|sketch| kib(with(packing(&[1.0]), sketch, 0.01)));
+    assert_eq!((scalars, kib(scheduling(4, 1_000_000))), ([256, 3200, 1513], 2048));
     for epsilon in [0.001, 0.01, 1.0] {
         for spec in every_sketch(1.0, epsilon) {
             assert_eq!(spec.resolved().unwrap().resolved(), spec.resolved());

@@ -70,6 +70,12 @@ fn longest_first_is_not_the_last_word() {
 }
 
 #[test]
+fn an_idle_dimension_does_not_blunt_the_bound() {
+    let jobs = summarise(&scheduling(2, 2), &[(vec![5.0, 0.0], 1), (vec![4.0, 0.0], 2)]);
+    assert_eq!(solved(&jobs, &patient(0.0)), (8.0, 8.0));
+}
+
+#[test]
 fn what_ifs_need_no_new_summary() {
     let supposing = |query: Query| exactly(&packing(&[4.0]), &[(2.0, 8), (5.0, 1), (0.0, 21)], query);
     assert_eq!(supposing(Query::default()), 4.0);

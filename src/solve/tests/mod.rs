@@ -5,6 +5,7 @@ mod edges;
 mod paper;
 mod streams;
 mod verifier;
+mod wild;
 
 use std::time::Duration;
 

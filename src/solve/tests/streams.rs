@@ -131,3 +131,14 @@ fn shapes_are_never_worse_than_their_norms() {
         .map(|sketch| solved(&summarise(&frugal(with(packing(&[1.0; 12]), sketch, 0.01)), &items), &query(0.01, 0)));
     assert!(shapes.0 >= norms.0 && shapes.1 <= norms.1 * 1.002, "{shapes:?} against {norms:?}");
 }
+
+#[test]
+fn a_grid_too_fine_for_the_time_limit_is_coarsened_and_still_true() {
+    let items = planted(&mut SmallRng::seed_from_u64(5), 20_000, 3, 2);
+    let summary = summarise(&Spec { max_bytes: Some(4 << 20), ..packing(&[UNIT; 2]) }, &items);
+    let estimate = summary.estimate(&query(0.01, 0)).unwrap();
+    let shapes: std::collections::BTreeSet<_> =
+        estimate.plan.iter().flat_map(|p| &p.slots).map(|slot| format!("{:?}", slot.sizes)).collect();
+    assert!(summary.bracket().len() > 50_000 && shapes.len() < 20_000);
+    assert!(interval(&estimate).0 == 20_000.0 && interval(&estimate).1 < 23_000.0);
+}

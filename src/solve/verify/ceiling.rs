@@ -54,7 +54,7 @@ fn by_table<'a>(
             (left, copies) = (left - taken, copies.saturating_mul(2));
         }
     }
-    let beaten = if widest <= TABLE.min(highest) || (widest <= TABLE && highest > TABLE) {
+    let beaten = if widest <= TABLE.min(highest) {
         let mut worth = vec![0u64; widest as usize + 1];
         for (size, price) in bundles {
             for room in (size as usize..worth.len()).rev() {
