@@ -4,7 +4,7 @@ PACKSKETCH_CACHE ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/packsketch
 export PATH := $(PACKSKETCH_CACHE)/tools/bin:$(PATH)
 RELEASE := $(or $(CARGO_TARGET_DIR),target)/release
 
-.PHONY: build demo dist test lint check-install release-proto screenshot bench bench-library bench-command bench-server accuracy fuzz soak setup setup-test
+.PHONY: build demo dist test lint check-install release-proto screenshot bench bench-library bench-command bench-server bench-cluster accuracy fuzz soak setup setup-test
 .NOTPARALLEL:
 
 # packsketchd and packsketch, in target/release.
@@ -48,7 +48,7 @@ screenshot: setup-test build
 	PACKSKETCH_BIN="$(RELEASE)" python3 -B tests/page/screenshot.py docs/page.png
 
 # Each benchmark measures packsketch and a peer in the same run, and prints the ratio.
-bench: bench-library bench-command bench-server
+bench: bench-library bench-command bench-server bench-cluster
 
 # The rows on public traces need PACKSKETCH_DATA. PLOT=docs/scale.svg redraws the growth curves.
 bench-library: setup
@@ -72,6 +72,9 @@ fuzz: setup
 	cp src/testing/fixtures/* fuzz/corpus/decode
 	cargo fuzz run --sanitizer none quantity -- -max_total_time=300
 	cargo fuzz run --sanitizer none decode -- -max_total_time=300
+
+bench-cluster: setup-test build
+	"$(RELEASE)/load" cluster
 
 # Ten minutes of mixed load on a server of its own.
 soak: build

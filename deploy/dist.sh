@@ -17,7 +17,7 @@ name=packsketch-${version##* }-$(uname -m)-$(uname -s | tr '[:upper:]' '[:lower:
 mkdir -p "$work/$name"/{bin,deploy,examples/python,proto}
 install -s "$binaries/packsketchd" "$binaries/packsketch" "$work/$name/bin"
 cp -r LICENSE ./*.md docs "$work/$name"
-cp -r deploy/{grafana,kubernetes,prometheus,systemd} "$work/$name/deploy"
+cp -r deploy/{cluster,grafana,kubernetes,prometheus,systemd} "$work/$name/deploy"
 cp examples/python/{producer.py,reader.py,connection.py} "$work/$name/examples/python"
 cp -r proto/packsketch "$work/$name/proto"
 

@@ -9,6 +9,10 @@ trap 'rm -rf "$work"' EXIT
 hadolint Dockerfile
 check-jsonschema --builtin-schema vendor.compose-spec ./**/compose.yaml
 kubernetes-validate --strict kubernetes/*.yaml ./*/kubernetes.yaml
+nats-server -t --name nats-1 --config cluster/nats.conf
+sed -n '/^  nats.conf: |/,/^---/s/^    //p' cluster/kubernetes.yaml >"$work/nats.conf"
+POD_NAME=a PASSWORD='"1"' ROUTE_0='"nats://a:6222"' ROUTE_1='"nats://b:6222"' ROUTE_2='"nats://c:6222"' \
+  nats-server -t --config "$work/nats.conf"
 promtool check config prometheus/prometheus.yml
 promtool test rules prometheus/alerts.test.yml
 

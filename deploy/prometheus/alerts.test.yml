@@ -8,6 +8,7 @@ tests:
     input_series:
       - {series: 'up{job="packsketch"}', values: 1x30}
       - {series: 'packsketch_storage_failing', values: 0x30}
+      - {series: 'packsketch_cluster_ready', values: 1x30}
       - {series: 'packsketch_requests_total{method="Add", code="OK"}', values: 0+100x30}
       - {series: 'packsketch_requests_total{method="Add", code="INVALID_ARGUMENT"}', values: 0+100x30}
       - {series: 'packsketch_requests_total{method="Add", code="UNAVAILABLE"}', values: 0+1x30}
@@ -29,6 +30,7 @@ tests:
     input_series:
       - {series: 'up{job="packsketch"}', values: 0x30}
       - {series: 'packsketch_storage_failing', values: 1x30}
+      - {series: 'packsketch_cluster_ready', values: 0x30}
       - {series: 'packsketch_summary_damaged{summary="pods"}', values: 1x30}
       - {series: 'packsketch_requests_total{method="Add", code="OK"}', values: 0+100x30}
       - {series: 'packsketch_requests_total{method="Add", code="UNAVAILABLE"}', values: 0+10x30}
@@ -48,6 +50,7 @@ tests:
           - {labels: '{alertname="PacksketchDown"}', value: 1}
           - {labels: '{alertname="PacksketchEstimatesLagging"}', value: 1}
           - {labels: '{alertname="PacksketchMemoryNearlyFull"}', value: 1}
+          - {labels: '{alertname="PacksketchOutOfStep"}', value: 1}
           - {labels: '{alertname="PacksketchSeriesCapped"}', value: 1}
           - {labels: '{alertname="PacksketchStorageFailing"}', value: 1}
           - {labels: '{alertname="PacksketchSummaryDamaged"}', value: 1}

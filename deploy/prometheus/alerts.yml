@@ -16,6 +16,13 @@ groups:
         annotations:
           summary: Writes are refused because the disk is full or failing.
 
+      - alert: PacksketchOutOfStep
+        expr: packsketch_cluster_ready == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: A server is cut off from its cluster, far behind, or has stopped applying. Its log says why.
+
       - alert: PacksketchSummaryDamaged
         expr: packsketch_summary_damaged == 1
         labels: {severity: critical}

@@ -40,6 +40,8 @@ pub struct Config {
     pub http: crate::http::HttpConfig,
     #[command(flatten, next_help_heading = "Metrics")]
     pub metrics: crate::metrics::MetricsConfig,
+    #[command(flatten, next_help_heading = "Cluster")]
+    pub cluster: crate::cluster::Flags,
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]

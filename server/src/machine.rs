@@ -10,6 +10,7 @@ use std::{
 
 use packsketch_proto::Reason;
 use parking_lot::{Mutex, RwLock};
+use prost::bytes::Bytes;
 
 use crate::{
     error::{Error, Result, refuse},
@@ -56,25 +57,59 @@ impl Machine {
         let mut disk = self.disk.lock();
         self.recover(&mut disk)?;
         let old = self.catalog();
-        let (mut new, journal, outcomes) = stage(&old, commands);
+        let (new, journal, outcomes) = stage(&old, commands);
         if new.revision != old.revision {
-            let timer = SYNC_SECONDS.start_timer();
-            let written = catch_unwind(AssertUnwindSafe(|| disk.store.write(&old, &mut new, &journal)));
-            timer.observe_duration();
-            if let Err(cause) = written.unwrap_or_else(|_| Err(anyhow::anyhow!("encoding the records panicked"))) {
-                tracing::error!(
-                    cause = format!("{cause:#}"),
-                    "a write failed; writes are refused until the store recovers"
-                );
-                let error = storage_failed(&cause);
-                disk.failure = Some(Failure { uncertain: Arc::new(new), error: error.clone(), since: Instant::now() });
-                STORAGE_FAILING.set(1);
-                return Err(error);
-            }
-            CHANGES.inc_by(new.revision - old.revision);
-            *self.published.write() = Arc::new(new);
+            self.publish(&mut disk, new, |store, new| store.write(&old, new, &journal))?;
         }
         Ok(outcomes)
+    }
+
+    /// As [`Machine::commit`] for a shared log, whose `position` is stored in the same write. A command that meets a
+    /// fault here might succeed on another server, so it fails the whole group.
+    pub fn commit_at(&self, commands: &[Command], position: Bytes) -> Result<Vec<Outcome>> {
+        let mut disk = self.disk.lock();
+        self.recover(&mut disk)?;
+        let old = self.catalog();
+        let (mut new, journal, outcomes) = stage(&old, commands);
+        let mut refusals = outcomes.iter().filter_map(|outcome| outcome.refusal.as_ref());
+        if let Some(fault) = refusals.find(|error| matches!(error.reason, Reason::Internal | Reason::SummaryDamaged)) {
+            return Err(fault.clone());
+        }
+        new.position = position;
+        self.publish(&mut disk, new, |store, new| store.write(&old, new, &journal))?;
+        Ok(outcomes)
+    }
+
+    /// Puts another catalog in the place of this one, with one synced write. Blocks.
+    pub fn replace(&self, new: Catalog) -> Result<()> {
+        let mut disk = self.disk.lock();
+        self.recover(&mut disk)?;
+        self.publish(&mut disk, new, |store, new| store.replace(&self.catalog(), new))
+    }
+
+    /// Shows `new` to readers once `write` has stored it.
+    fn publish(
+        &self,
+        disk: &mut Disk,
+        mut new: Catalog,
+        write: impl FnOnce(&Store, &mut Catalog) -> anyhow::Result<()>,
+    ) -> Result<()> {
+        let timer = SYNC_SECONDS.start_timer();
+        let written = catch_unwind(AssertUnwindSafe(|| write(&disk.store, &mut new)));
+        timer.observe_duration();
+        if let Err(cause) = written.unwrap_or_else(|_| Err(anyhow::anyhow!("encoding the records panicked"))) {
+            tracing::error!(
+                cause = format!("{cause:#}"),
+                "a write failed; writes are refused until the store recovers"
+            );
+            let error = storage_failed(&cause);
+            disk.failure = Some(Failure { uncertain: Arc::new(new), error: error.clone(), since: Instant::now() });
+            STORAGE_FAILING.set(1);
+            return Err(error);
+        }
+        CHANGES.inc_by(new.revision.saturating_sub(self.catalog().revision));
+        *self.published.write() = Arc::new(new);
+        Ok(())
     }
 
     /// Writes a backup called `name` in `folder`, and returns its revision. Blocks, and holds up writes meanwhile.
@@ -92,17 +127,21 @@ impl Machine {
     fn recover(&self, disk: &mut Disk) -> Result<()> {
         let Some(failure) = &mut disk.failure else { return Ok(()) };
         if failure.since.elapsed() >= RETRY_INTERVAL {
+            let is =
+                |stored: &(u64, Bytes), catalog: &Catalog| stored.0 == catalog.revision && stored.1 == catalog.position;
             let cause = match disk.store.reopen() {
-                Ok(revision) if revision == self.catalog().revision || revision == failure.uncertain.revision => {
-                    if revision == failure.uncertain.revision {
+                Ok(stored) if is(&stored, &self.catalog()) || is(&stored, &failure.uncertain) => {
+                    if is(&stored, &failure.uncertain) {
                         *self.published.write() = failure.uncertain.clone();
                     }
                     disk.failure = None;
                     STORAGE_FAILING.set(0);
-                    tracing::info!(revision, "the store has recovered");
+                    tracing::info!(revision = stored.0, "the store has recovered");
                     return Ok(());
                 }
-                Ok(revision) => anyhow::anyhow!("the database has gone back to revision {revision}; restore a backup"),
+                Ok((revision, _)) => {
+                    anyhow::anyhow!("the database has gone back to revision {revision}; restore a backup")
+                }
                 Err(cause) => cause,
             };
             (failure.error, failure.since) = (storage_failed(&cause), Instant::now());

@@ -3,6 +3,7 @@
 
 mod access;
 mod api;
+mod cluster;
 mod config;
 mod error;
 mod http;
@@ -34,10 +35,9 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 fn main() -> ExitCode {
     let config = Config::parse();
     let terminal = stderr().is_terminal();
-    let logs = tracing_subscriber::fmt()
-        .with_env_filter(EnvFilter::new(&config.log_level))
-        .with_writer(stderr)
-        .log_internal_errors(false);
+    // The NATS client repeats what the server reports, and its traces hold credentials.
+    let filter = EnvFilter::new(format!("async_nats=off,{}", config.log_level));
+    let logs = tracing_subscriber::fmt().with_env_filter(filter).with_writer(stderr).log_internal_errors(false);
     match config.log_format.unwrap_or(if terminal { LogFormat::Text } else { LogFormat::Json }) {
         LogFormat::Text => logs.with_ansi(terminal).init(),
         LogFormat::Json => logs.json().flatten_event(true).init(),

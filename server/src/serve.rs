@@ -3,6 +3,7 @@
 use std::{io::Write, pin::pin, sync::Arc, time::Duration};
 
 use anyhow::Context;
+use futures_util::StreamExt;
 use packsketch_proto::v1::summary_service_server::SERVICE_NAME;
 use tokio::{
     net::TcpListener,
@@ -15,6 +16,7 @@ use tonic_health::{ServingStatus, server::HealthReporter};
 use crate::{
     access::Access,
     api::Api,
+    cluster::{self, Role},
     config::Config,
     log::{LocalLog, Log},
     machine::Machine,
@@ -36,14 +38,19 @@ pub async fn run(config: Config) -> anyhow::Result<()> {
         .with_context(|| format!("cannot use the data directory {}", config.data_dir.display()))?;
     let machine = Arc::new(machine);
     let stopping = CancellationToken::new();
-    let log: Arc<dyn Log> = Arc::new(LocalLog::start(machine.clone())?);
+    let log: Arc<dyn Log> = match cluster::start(&config.cluster, &machine).await? {
+        Role::Single => Arc::new(LocalLog::start(machine.clone())?),
+        Role::Member(log) => log,
+        Role::Done => return Ok(()),
+    };
+    let mut readiness = log.readiness().fuse();
     let api = Arc::new(Api::new(&config, machine.clone(), log, stopping.clone()));
     // A disk that takes no writes must not keep the server from answering reads.
     api.sweep().await.ok();
     tokio::spawn(api.clone().keep_sweeping());
 
     let mut health = HealthReporter::new();
-    health.set_service_status(SERVICE_NAME, ServingStatus::Serving).await;
+    report(&health, readiness.next().await == Some(true)).await;
     let exporter = Arc::new(Exporter::new(&config, api.clone()));
     tokio::spawn(stopping.clone().run_until_cancelled_owned(exporter.clone().keep_refreshing()));
     let router = transport::routes(api.clone(), exporter, access, health.clone(), &config)?;
@@ -57,10 +64,13 @@ pub async fn run(config: Config) -> anyhow::Result<()> {
     writeln!(std::io::stdout(), "listening on {address}").ok();
 
     let mut serving = pin!(transport::serve(listener, tls, router, stopping.clone()));
-    tokio::select! {
-        result = &mut serving => return Ok(result?),
-        _ = terminate.recv() => {}
-        _ = interrupt.recv() => {}
+    loop {
+        tokio::select! {
+            result = &mut serving => return Ok(result?),
+            Some(ready) = readiness.next() => report(&health, ready).await,
+            _ = terminate.recv() => break,
+            _ = interrupt.recv() => break,
+        }
     }
     tracing::info!("stopping");
     for service in ["", SERVICE_NAME] {
@@ -75,4 +85,12 @@ pub async fn run(config: Config) -> anyhow::Result<()> {
     timeout(CLOSE_TIMEOUT, api.close()).await.ok();
     tracing::info!("stopped");
     Ok(())
+}
+
+async fn report(health: &HealthReporter, ready: bool) {
+    for service in ["", SERVICE_NAME] {
+        health
+            .set_service_status(service, if ready { ServingStatus::Serving } else { ServingStatus::NotServing })
+            .await;
+    }
 }

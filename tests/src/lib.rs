@@ -7,6 +7,7 @@
 
 mod grpcurl;
 pub mod model;
+mod nats;
 mod pki;
 pub mod requests;
 mod server;
@@ -20,6 +21,7 @@ use std::{
 };
 
 pub use grpcurl::{Grpcurl, Reply, number};
+pub use nats::Nats;
 pub use pki::Pki;
 pub use server::{Client, Server, connect};
 

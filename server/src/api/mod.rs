@@ -109,7 +109,7 @@ impl Api {
         let memory_is_full = self.machine.catalog().memory() >= max_memory;
         let quotas = Quotas { max_summaries, max_buckets, max_producers, producer_retention, memory_is_full };
         let _queued = Counted::new(&QUEUED_WRITES);
-        self.log.submit(Command { time: Time::now(), quotas, changes }).await
+        self.log.submit(Command { time: Time::now(), quotas, changes, horizon: None }).await
     }
 
     async fn submit_one(&self, change: Change) -> Result<Applied> {

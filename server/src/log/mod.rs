@@ -2,6 +2,10 @@
 
 mod local;
 
+use futures_util::{
+    StreamExt,
+    stream::{self, BoxStream},
+};
 pub use local::LocalLog;
 
 use crate::{
@@ -18,6 +22,11 @@ pub trait Log: Send + Sync {
     /// Returns once this server's catalog shows every write acknowledged before the call. If that cannot be made
     /// sure, it fails, or with `allow_stale` returns `true`, which marks the answer as stale.
     async fn barrier(&self, allow_stale: bool) -> Result<bool>;
+
+    /// Whether calls can be served, now and at each change.
+    fn readiness(&self) -> BoxStream<'static, bool> {
+        stream::iter([true]).boxed()
+    }
 
     /// Refuses further commands, and returns once those under way have been applied.
     async fn close(&self);

@@ -45,6 +45,11 @@ instruments! {
         HistogramVec::new(seconds("packsketch_solve_duration_seconds", "Time that a job ran."), &["pool"]);
 }
 
+/// A gauge that only some servers have. It shows from its first use.
+pub fn gauge(name: &str, help: &str) -> IntGauge {
+    registered(IntGauge::new(name, help))
+}
+
 fn seconds(name: &str, help: &str) -> HistogramOpts {
     HistogramOpts::new(name, help).buckets(SECONDS.to_vec())
 }

@@ -100,8 +100,14 @@ impl Step<'_> {
     fn write(&mut self, name: &Name, by: Option<&Sequenced>, time: Option<Time>, write: &Write) -> Result<Applied> {
         let Command { time: now, quotas, .. } = self.command;
         let entry = self.catalog.entry(name)?;
+        if self.command.horizon.is_some_and(|horizon| entry.incarnation > horizon) {
+            refuse!(RevisionMismatch, "{name:?} was created after the write was sent");
+        }
         // A retry is recognised before all else, so that it succeeds even where the write no longer would.
         let forget = match by.map(|by| entry.producers.admit(by, *now, quotas)).transpose()? {
+            Some(Admission::Duplicate) if matches!(write, Write::Sketched(_)) => {
+                refuse!(RevisionMismatch, "some of the sketched rows were added before")
+            }
             Some(Admission::Duplicate) => return unchanged(entry.revision),
             Some(Admission::Next { forget }) => forget,
             None => Vec::new(),
@@ -117,6 +123,12 @@ impl Step<'_> {
                 let (grown, starts) = merged(self.catalog, self.command, entry, start, sources, exported)?;
                 self.catalog.edit(name, |entry| Ok(std::mem::replace(entry, grown)))?;
                 self.touch(name).replace(starts);
+            }
+            Write::Sketched(delta) => {
+                entry.check_room(delta.items())?;
+                let (revision, merge) = (self.next_revision(), |summary: &mut Summary| summary.merge(delta));
+                self.catalog.edit(name, |entry| entry.change_part(start, revision, quotas.max_buckets, merge))?;
+                self.touch(name).replace([start]);
             }
         }
         let applied = self.finish(name, |entry| {

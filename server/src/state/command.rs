@@ -13,6 +13,9 @@ pub struct Command {
     pub time: Time,
     pub quotas: Quotas,
     pub changes: Vec<Change>,
+    /// Its writes are refused by summaries created after this revision. A shared log sets it, because a command may
+    /// reach that log long after its caller has sent it again, deleted the summary and created another.
+    pub horizon: Option<u64>,
 }
 
 /// The limits that depend on what the catalog holds, as the receiving server had them.
@@ -55,10 +58,17 @@ pub enum Change {
 pub enum Write {
     Add(Arc<Rows>),
     Remove(Arc<Rows>),
-    Merge { sources: Vec<Name>, exported: Vec<Summary> },
+    Merge {
+        sources: Vec<Name>,
+        exported: Vec<Summary>,
+    },
+    /// Rows that were sketched beforehand for the summary as of the horizon. It may stand for several writes, so it
+    /// is refused where another write would be a duplicate.
+    Sketched(Box<Summary>),
 }
 
 /// Makes a write safe to repeat.
+#[derive(Clone)]
 pub struct Sequenced {
     pub producer: Name,
     pub sequence: u64,
@@ -96,6 +106,7 @@ impl Change {
             Change::Write { write: Write::Merge { exported, .. }, .. } => {
                 exported.iter().map(Summary::memory_bytes).sum()
             }
+            Change::Write { write: Write::Sketched(delta), .. } => delta.memory_bytes(),
             Change::Delete { .. } | Change::Expire { .. } => 0,
         }
     }

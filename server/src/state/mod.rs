@@ -18,6 +18,7 @@ pub use command::{Applied, Change, Command, Outcome, Quotas, Sequenced, Write};
 pub use entry::{Entry, Logged, Part, Sketch, Window};
 pub use journal::{Delta, Journal, PartChange, Touched};
 pub use producers::{Producer, Producers};
+use prost::bytes::Bytes;
 pub use rows::Rows;
 use rpds::{RedBlackTreeMapSync, RedBlackTreeSetSync};
 
@@ -45,6 +46,8 @@ pub enum Held {
 pub struct Catalog {
     /// The number of the last change to any summary.
     pub revision: u64,
+    /// The place in a shared log that the catalog was stored at, which only that log can read. Empty on a single server.
+    pub position: Bytes,
     summaries: RedBlackTreeMapSync<Name, Held>,
     /// When each summary with a window next loses a bucket.
     expiries: RedBlackTreeSetSync<(Time, Name)>,

@@ -47,7 +47,7 @@ pub fn load(db: &DB) -> anyhow::Result<Catalog> {
     let meta = meta.context("the database's root record is damaged; restore a backup")?;
     let (found, expected) = (catalog.len() as u64, meta.summaries);
     ensure!(found >= expected, "the database is damaged: {found} of {expected} summaries are left; restore a backup");
-    catalog.revision = meta.revision;
+    (catalog.revision, catalog.position) = (meta.revision, meta.position);
     Ok(catalog)
 }
 

@@ -11,6 +11,7 @@ mod write;
 use std::path::Path;
 
 use anyhow::{Context, ensure};
+use prost::bytes::Bytes;
 use rocksdb::{DB, ErrorKind, WriteBatch, checkpoint::Checkpoint};
 
 use self::{
@@ -72,13 +73,21 @@ impl Store {
         Ok(())
     }
 
-    /// Closes and opens the database as a restart would, and returns the revision that it then holds.
-    pub fn reopen(&mut self) -> anyhow::Result<u64> {
+    /// As [`Store::write`], but `new` replaces everything, and may have a lower revision.
+    pub fn replace(&self, old: &Catalog, new: &mut Catalog) -> anyhow::Result<()> {
+        self.directory.note_synced(old.revision.min(new.revision))?;
+        database::write_synced(self.db()?, write::replacement(new)?)?;
+        self.directory.note_synced(new.revision).ok();
+        Ok(())
+    }
+
+    /// Closes and opens the database as a restart would, and returns the revision and position that it then holds.
+    pub fn reopen(&mut self) -> anyhow::Result<(u64, Bytes)> {
         self.db = None;
         let db = database::open(&self.directory.path.join(DATABASE), Mode::Existing)?;
-        let revision = stored_revision(&db)?.context("the root record is missing")?;
+        let meta = stored_meta(&db)?.context("the root record is missing")?;
         self.db = Some(db);
-        Ok(revision)
+        Ok((meta.revision, meta.position))
     }
 
     /// Writes a data directory called `name` in `folder`. It appears only when it is whole.
@@ -96,15 +105,15 @@ impl Store {
     }
 }
 
-fn stored_revision(db: &DB) -> anyhow::Result<Option<u64>> {
+fn stored_meta(db: &DB) -> anyhow::Result<Option<Meta>> {
     let read = |value: Vec<u8>| records::unseal::<Meta>(META_KEY, &value).context("the root record is damaged");
-    Ok(db.get(META_KEY)?.map(read).transpose()?.map(|meta| meta.revision))
+    db.get(META_KEY)?.map(read).transpose()
 }
 
 /// Sets up an empty database. Safe to repeat after a crash.
 fn format(path: &Path) -> anyhow::Result<()> {
     let db = database::open(&path.join(DATABASE), Mode::Create)?;
-    let unused = stored_revision(&db)?.map_or_else(|| load::records(&db, true).next().is_none(), |at| at == 0);
+    let unused = stored_meta(&db)?.map_or_else(|| load::records(&db, true).next().is_none(), |at| at.revision == 0);
     ensure!(unused, "it holds a database but no FORMAT file; copy the whole data directory, or use an empty one");
     let mut batch = WriteBatch::default();
     records::put(&mut batch, META_KEY, &Meta::default());

@@ -10,7 +10,7 @@
 //!
 //! A value is a protobuf message followed by the CRC-32 of the key and that message. Integers in keys are big-endian.
 
-use prost::Message;
+use prost::{Message, bytes::Bytes};
 use rocksdb::WriteBatch;
 
 use crate::time::Time;
@@ -24,6 +24,9 @@ pub struct Meta {
     /// Shows when a summary has vanished without a trace.
     #[prost(uint64, tag = "2")]
     pub summaries: u64,
+    /// Empty on a single server.
+    #[prost(bytes = "bytes", tag = "3")]
+    pub position: Bytes,
 }
 
 /// What never changes. Times are in microseconds.

@@ -20,7 +20,7 @@ fn commit(store: &Store, catalog: &mut Catalog, time: Time, changes: impl IntoIt
         Quotas { max_summaries, max_buckets, max_producers, producer_retention: SECOND, memory_is_full: false };
     let (mut next, mut journal) = (catalog.clone(), Journal::new());
     for change in changes {
-        apply(&mut next, &mut journal, &Command { time, quotas, changes: vec![change] });
+        apply(&mut next, &mut journal, &Command { time, quotas, changes: vec![change], horizon: None });
     }
     store.write(catalog, &mut next, &journal).unwrap();
     *catalog = next;

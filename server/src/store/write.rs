@@ -4,6 +4,8 @@
 //! and then a new snapshot replaces them all. So a small write costs about its own size, a flood costs one snapshot a
 //! commit, and a start replays about as many bytes as it loads.
 
+use std::ops::Bound;
+
 use rocksdb::WriteBatch;
 
 use super::records::{Deltas, Head, Key, META_KEY, Meta, Origin, Progress, Snapshot, StoredBatch, put};
@@ -28,7 +30,24 @@ impl Logged {
 
 /// The batch that takes the store from `old` to `new`. Notes in `new` how its parts are then stored.
 pub fn changes(old: &Catalog, new: &mut Catalog, journal: &Journal) -> Result<WriteBatch> {
+    append(WriteBatch::default(), old, new, journal)
+}
+
+/// The batch that puts `new` in the place of whatever the store holds.
+pub fn replacement(new: &mut Catalog) -> Result<WriteBatch> {
+    let mut journal = Journal::new();
+    for (name, _) in new.from(Bound::Unbounded) {
+        let entry = new.entry(name)?;
+        let parts = entry.parts().keys().map(|&start| (start, PartChange::Replaced)).collect();
+        journal.insert(name.clone(), Touched { parts, producers: entry.producers.names().cloned().collect() });
+    }
     let mut batch = WriteBatch::default();
+    // Every name lies in this range, and the root record outside it.
+    batch.delete_range([1], [u8::MAX]);
+    append(batch, &Catalog::default(), new, &journal)
+}
+
+fn append(mut batch: WriteBatch, old: &Catalog, new: &mut Catalog, journal: &Journal) -> Result<WriteBatch> {
     for (name, touched) in journal {
         let mut writer = Writer { batch: &mut batch, name };
         let incarnation = new.entry(name).ok().map(|entry| entry.incarnation);
@@ -47,7 +66,8 @@ pub fn changes(old: &Catalog, new: &mut Catalog, journal: &Journal) -> Result<Wr
             })?;
         }
     }
-    put(&mut batch, META_KEY, &Meta { revision: new.revision, summaries: new.len() as u64 });
+    let meta = Meta { revision: new.revision, summaries: new.len() as u64, position: new.position.clone() };
+    put(&mut batch, META_KEY, &meta);
     Ok(batch)
 }
 

@@ -12,13 +12,15 @@ use std::{
         Arc, Mutex,
         atomic::{AtomicBool, AtomicU64, Ordering},
     },
+    time::{Duration, Instant},
 };
 
 use packsketch::{DistributionQuery, Summary};
 use packsketch_proto::{Reason, v1};
 use tokio::task::JoinHandle;
+use tonic::Status;
 
-use crate::{Client, connect, requests};
+use crate::{Client, PATIENCE, connect, requests};
 
 /// What may be found of a write or a summary.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -87,6 +89,18 @@ impl Workload {
     }
 }
 
+/// Repeats a read while the server is not ready, as one of a cluster may be for a while after a fault.
+async fn patiently<T>(mut read: impl AsyncFnMut() -> Result<T, Status>) -> Result<T, Status> {
+    let start = Instant::now();
+    loop {
+        match read().await {
+            Err(status) if Reason::of(&status) == Some(Reason::NotServing) && start.elapsed() < PATIENCE => {}
+            result => return result,
+        }
+        tokio::time::sleep(Duration::from_millis(20)).await;
+    }
+}
+
 /// The two rows of a write, as (size, count).
 fn rows_of(write: u64) -> [(u64, u64); 2] {
     [(2 * write + 2, 1 + write % 3), (2 * write + 3, 1)]
@@ -107,7 +121,7 @@ impl History {
     pub async fn check(&self, client: &mut Client) -> BTreeMap<String, Vec<u8>> {
         let mut exports = BTreeMap::new();
         for (name, expected) in &self.summaries {
-            let data = match client.export_summary(requests::export(name)).await {
+            let data = match patiently(async || client.export_summary(requests::export(name)).await).await {
                 Ok(reply) => reply.into_inner().data,
                 Err(status) => {
                     assert_eq!(Reason::of(&status), Some(Reason::SummaryNotFound), "{name}: {status}");
@@ -126,7 +140,7 @@ impl History {
         }
         let mut request = v1::ListSummariesRequest { page_size: 1000, ..Default::default() };
         loop {
-            let page = client.list_summaries(request.clone()).await.unwrap().into_inner();
+            let page = patiently(async || client.list_summaries(request.clone()).await).await.unwrap().into_inner();
             let stranger = page.summaries.iter().find(|summary| !self.summaries.contains_key(&summary.name));
             assert!(stranger.is_none(), "nobody created {stranger:?}");
             request.page_token = page.next_page_token;

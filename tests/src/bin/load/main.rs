@@ -4,6 +4,7 @@
 #![allow(clippy::expect_used, clippy::panic, clippy::unwrap_used)]
 
 mod bench;
+mod cluster;
 mod sink;
 mod soak;
 
@@ -20,6 +21,8 @@ enum Mode {
         #[arg(default_value = "")]
         filter: String,
     },
+    /// Prints a cluster's log bytes and CPU time per item, beside a single server's; needs nats-server on PATH
+    Cluster,
     /// Runs mixed load, and fails unless memory and disk level off and every item is counted once
     Soak {
         /// How long
@@ -39,6 +42,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 async fn main() -> ExitCode {
     match Mode::parse() {
         Mode::Bench { filter } => bench::run(&filter).await,
+        Mode::Cluster => cluster::run().await,
         Mode::Soak { duration } => return soak::run(duration).await,
         Mode::Sink => sink::serve().await,
     }

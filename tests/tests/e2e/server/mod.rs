@@ -35,16 +35,16 @@ fn interval(counts: &Value) -> (u64, u64) {
 }
 
 #[track_caller]
-fn items(server: &Server, name: &str) -> u64 {
+pub fn items(server: &Server, name: &str) -> u64 {
     number(&server.call("GetSummary", json!({"name": name}))["items"])
 }
 
 #[track_caller]
-fn exported(server: &Server, name: &str) -> Value {
+pub fn exported(server: &Server, name: &str) -> Value {
     server.call("ExportSummary", json!({"name": name}))["data"].take()
 }
 
-fn copy_folder(from: &Path, to: &Path) {
+pub fn copy_folder(from: &Path, to: &Path) {
     fs::create_dir_all(to).unwrap();
     for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
         if entry.path().is_dir() {

@@ -93,6 +93,6 @@ fn sample(scrape: &str, series: &str) -> Option<f64> {
     scrape.lines().find_map(|line| line.strip_prefix(series)?.strip_prefix(' ')?.parse().ok())
 }
 
-fn scrape(server: &Server) -> String {
+pub fn scrape(server: &Server) -> String {
     fetch(server, "/metrics", &[]).text().to_owned()
 }

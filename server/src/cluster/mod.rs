@@ -1,0 +1,73 @@
+//! Several servers as one. NATS JetStream orders and replicates the commands, and every server applies them all.
+//!
+//! A write goes from `log` through `deltas` to `nats`, and comes back to every server through `follow` and its `reader`.
+//! Reads wait on `markers`. `checkpoints` puts `snapshots` in the object store and trims the log. All that is stored
+//! is defined in `format`.
+//!
+//! Invariant: a catalog is the result of applying one log, without a gap, up to the position that is stored with it.
+
+mod checkpoints;
+mod deltas;
+mod flags;
+mod follow;
+mod format;
+mod log;
+mod markers;
+mod member;
+mod nats;
+mod reader;
+mod snapshots;
+
+use std::sync::Arc;
+
+use anyhow::{Context, anyhow, ensure};
+pub use flags::Flags;
+use prost::{Message, bytes::Bytes};
+use ring::rand::{SystemRandom, generate};
+
+use self::{format::Position, log::SharedLog, member::Member, nats::Nats};
+use crate::{log::Log, machine::Machine};
+
+/// What the flags make of this process.
+pub enum Role {
+    Single,
+    Member(Arc<dyn Log>),
+    /// It has moved data into or out of a cluster, and serves nothing.
+    Done,
+}
+
+/// Refuses a data directory that the flags would cut off from its history.
+pub async fn start(flags: &Flags, machine: &Arc<Machine>) -> anyhow::Result<Role> {
+    let catalog = machine.catalog();
+    let is_clustered = !catalog.position.is_empty();
+    if flags.leave_cluster {
+        ensure!(is_clustered, "the data directory belongs to no cluster; check --data-dir");
+        machine.commit_at(&[], Bytes::new())?;
+        tracing::info!(summaries = catalog.len(), "the data directory is now a single server's");
+        return Ok(Role::Done);
+    }
+    if flags.nats.is_empty() {
+        ensure!(!is_clustered, "the data directory belongs to a cluster; give --nats, or run --leave-cluster first");
+        return Ok(Role::Single);
+    }
+    if flags.seed_cluster {
+        ensure!(catalog.revision > 0, "the data directory holds nothing to seed a cluster with; check --data-dir");
+        let nats = Nats::connect(flags).await?;
+        let name = &nats.name;
+        ensure!(nats.find().await?.is_none(), "the stream {name:?} exists; seed a new one with --nats-stream");
+        snapshots::found(&nats, &snapshots::new_identity()?, catalog).await.context("cannot seed the cluster")?;
+        return Ok(Role::Done);
+    }
+    ensure!(
+        is_clustered || catalog.revision == 0,
+        "the data directory holds a single server's summaries; move them with --seed-cluster, then use an empty one"
+    );
+    let position = Position::decode(catalog.position.clone()).context("the stored position is damaged")?;
+    let member = Member::new(Nats::connect(flags).await?, machine.clone(), position, random()?);
+    Ok(Role::Member(Arc::new(SharedLog::start(member, flags.nats_snapshot_bytes))))
+}
+
+fn random() -> anyhow::Result<u64> {
+    let bytes = generate(&SystemRandom::new()).map_err(|_| anyhow!("the system gives no random numbers"))?;
+    Ok(u64::from_le_bytes(bytes.expose()))
+}

@@ -1,0 +1,73 @@
+//! Several servers as one, against real NATS nodes.
+
+mod access;
+mod faults;
+mod moves;
+mod outages;
+mod writes;
+
+use std::fs;
+
+use packsketch_e2e::{Nats, Server, eventually};
+use serde_json::json;
+
+const STREAM: &str = "packsketch";
+
+/// A server of the cluster, not yet started. It waits long for the log, so that a slow machine fails no call.
+fn stopped(nats: &Nats, flags: &[&str]) -> Server {
+    Server::stopped(&[&["--nats", &nats.urls(), "--nats-timeout", "50s"], flags].concat())
+}
+
+/// A server that has caught up.
+fn member(nats: &Nats, flags: &[&str]) -> Server {
+    let mut server = stopped(nats, flags);
+    restart(&mut server);
+    server
+}
+
+fn restart(server: &mut Server) {
+    server.restart();
+    await_ready(server);
+}
+
+fn is_ready(server: &Server) -> bool {
+    server.call("grpc.health.v1.Health/Check", json!({}))["status"] == "SERVING"
+}
+
+fn await_ready(server: &Server) {
+    let _shown = ShowLog(server);
+    eventually("the server is ready", || {
+        is_ready(server) && server.send("ListSummaries", &[json!({})]).error.is_none()
+    });
+}
+
+/// Waits until the server refuses reads with `text`, and checks that it then refuses writes and is not ready.
+fn await_refusal(server: &Server, text: &str) {
+    let _shown = ShowLog(server);
+    let refusal = || server.send("ListSummaries", &[json!({})]).error.unwrap_or_default();
+    eventually(&format!("the server says {text:?}"), || refusal().contains(text) && !is_ready(server));
+    server.refuses("Add", json!({"name": "a", "values": [1]}), packsketch_proto::Reason::NotServing);
+}
+
+fn await_log(server: &Server, text: &str) {
+    let _shown = ShowLog(server);
+    eventually(&format!("the server logs {text:?}"), || server.log().contains(text));
+}
+
+fn wipe(server: &mut Server) {
+    server.kill();
+    fs::remove_dir_all(server.data_dir()).unwrap();
+}
+
+/// Prints the end of a server's log if the test fails.
+struct ShowLog<'a>(&'a Server);
+
+impl Drop for ShowLog<'_> {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            let log = self.0.log();
+            let lines: Vec<_> = log.lines().filter(|line| !line.contains("\"summary\":")).collect();
+            eprintln!("{}", lines[lines.len().saturating_sub(40)..].join("\n"));
+        }
+    }
+}
