@@ -3,7 +3,6 @@
 use std::net::IpAddr;
 
 use axum::{
-    Router,
     extract::Request,
     http::{HeaderName, HeaderValue, Method, Uri, Version, header, uri::Authority},
 };
@@ -42,15 +41,14 @@ impl Browsers {
     }
 
     /// Answers preflight requests, which carry no credentials and so must not reach the guard.
-    pub fn cors(&self) -> impl FnOnce(Router) -> Router + use<> {
+    pub fn cors(&self) -> Option<CorsLayer> {
         let exposed = ["grpc-status", "grpc-message", "grpc-status-details-bin"].map(HeaderName::from_static);
         let layer = CorsLayer::new()
             .allow_origin(self.origins.clone())
             .allow_methods([Method::GET, Method::POST])
             .allow_headers(AllowHeaders::mirror_request())
             .expose_headers(exposed);
-        let is_off = self.origins.is_empty();
-        move |router| if is_off { router } else { router.layer(layer) }
+        (!self.origins.is_empty()).then_some(layer)
     }
 
     pub fn check(&self, request: &Request) -> Result<()> {

@@ -1,15 +1,7 @@
 //! Stands before every route, gRPC or HTTP: authenticates the request, counts it against the limit on calls, and
 //! hands its [`Caller`](crate::access::Caller) on as an extension. Only health is open.
 
-use std::sync::Arc;
-
-use axum::{
-    Router,
-    extract::{Request, State},
-    http::header,
-    middleware::{Next, from_fn_with_state},
-    response::Response,
-};
+use axum::{extract::Request, http::header, response::Response};
 use tokio::sync::{Semaphore, SemaphorePermit};
 use tonic::transport::server::{TcpConnectInfo, TlsConnectInfo};
 
@@ -23,31 +15,33 @@ use crate::{
 /// The paths that need no credentials.
 const OPEN: [&str; 3] = ["/grpc.health.v1.Health/Check", "/grpc.health.v1.Health/Watch", HEALTH_PATH];
 
-struct Guard {
+pub struct Guard {
     access: Access,
     browsers: Browsers,
     calls: Semaphore,
 }
 
-pub fn around(router: Router, access: Access, browsers: Browsers, max_calls: usize) -> Router {
-    let cors = browsers.cors();
-    cors(
-        router.layer(from_fn_with_state(Arc::new(Guard { access, browsers, calls: Semaphore::new(max_calls) }), guard)),
-    )
-}
-
-async fn guard(State(guard): State<Arc<Guard>>, mut request: Request, next: Next) -> Response {
-    if OPEN.contains(&request.uri().path()) {
-        return next.run(request).await;
-    }
-    let observed = Observed::start(request.uri().path());
-    observed.finish(match guard.admit(&mut request) {
-        Ok(_call) => next.run(request).await,
-        Err(error) => refusal(&request, error),
-    })
-}
-
 impl Guard {
+    pub fn new(access: Access, browsers: Browsers, max_calls: usize) -> Guard {
+        Guard { access, browsers, calls: Semaphore::new(max_calls) }
+    }
+
+    /// Passes the request on to `next`, unless it is refused.
+    pub async fn pass<F: Future<Output = Response>>(
+        &self,
+        mut request: Request,
+        next: impl FnOnce(Request) -> F,
+    ) -> Response {
+        if OPEN.contains(&request.uri().path()) {
+            return next(request).await;
+        }
+        let observed = Observed::start(request.uri().path());
+        observed.finish(match self.admit(&mut request) {
+            Ok(_call) => next(request).await,
+            Err(error) => refusal(&request, error),
+        })
+    }
+
     fn admit(&self, request: &mut Request) -> Result<SemaphorePermit<'_>> {
         self.browsers.check(request)?;
         let tls = request.extensions().get::<TlsConnectInfo<TcpConnectInfo>>();

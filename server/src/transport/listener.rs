@@ -15,7 +15,7 @@ use tokio_rustls::{
     },
 };
 use tokio_util::sync::CancellationToken;
-use tonic::{service::Routes, transport::Server};
+use tonic::transport::Server;
 
 use crate::{config::AccessConfig, watched::Watched};
 
@@ -97,7 +97,7 @@ fn connections(listener: TcpListener) -> impl Stream<Item = TcpStream> {
 pub async fn serve(
     listener: TcpListener,
     tls: Option<Tls>,
-    router: axum::Router,
+    routes: super::Port,
     stopping: CancellationToken,
 ) -> Result<(), tonic::transport::Error> {
     let server = Server::builder()
@@ -107,7 +107,7 @@ pub async fn serve(
         .initial_connection_window_size(CONNECTION_WINDOW)
         .max_frame_size(1 << 18)
         .max_concurrent_streams(1024);
-    let (routes, stopped) = (Routes::from(router).prepare(), stopping.cancelled_owned());
+    let stopped = stopping.cancelled_owned();
     let Some(Tls(acceptor)) = tls else {
         return server.serve_with_incoming_shutdown(routes, connections(listener).map(io::Result::Ok), stopped).await;
     };

@@ -4,10 +4,20 @@ mod grpc;
 mod guard;
 mod listener;
 
-use std::sync::Arc;
+use std::{convert::Infallible, sync::Arc};
+
+use self::guard::Guard;
+use axum::{Router, body::Body, extract::Request, http::header, response::Response};
+use tower::{
+    Layer, ServiceExt, service_fn,
+    util::{BoxCloneService, option_layer},
+};
 
 pub use listener::{Tls, serve};
-use packsketch_proto::{FILE_DESCRIPTOR_SET, v1::summary_service_server::SummaryServiceServer};
+use packsketch_proto::{
+    FILE_DESCRIPTOR_SET,
+    v1::summary_service_server::{SERVICE_NAME, SummaryServiceServer},
+};
 use tonic::service::Routes;
 use tonic_health::{
     pb::health_server::HealthServer,
@@ -22,14 +32,36 @@ use crate::{
     metrics::Exporter,
 };
 
-/// Every route of the port. Whatever is added before the guard is covered by it.
+/// Answers every request to the port.
+pub type Port = BoxCloneService<Request<tonic::body::Body>, Response, Infallible>;
+
+struct Routing {
+    guard: Guard,
+    summaries: SummaryServiceServer<grpc::Service>,
+    router: Router,
+}
+
+impl Routing {
+    /// Plain gRPC calls on summaries skip the router and the gRPC-Web layer, whose cost shows in a small `Add`.
+    async fn route(&self, request: Request) -> Response {
+        let is_plain = request.headers().get(header::CONTENT_TYPE).is_some_and(|kind| kind == "application/grpc");
+        let service = request.uri().path().split('/').nth(1);
+        let Ok(response) = match is_plain && service == Some(SERVICE_NAME) {
+            true => self.summaries.clone().oneshot(request).await.map(|response| response.map(Body::new)),
+            false => self.router.clone().oneshot(request).await,
+        };
+        response
+    }
+}
+
+/// Every route of the port, behind the guard.
 pub fn routes(
     api: Arc<Api>,
     exporter: Arc<Exporter>,
     access: Access,
     health: HealthReporter,
     config: &Config,
-) -> anyhow::Result<axum::Router> {
+) -> anyhow::Result<Port> {
     let limits = &config.limits;
     // With `google.rpc`, grpcurl can print the details of errors.
     let reflection = || {
@@ -43,13 +75,19 @@ pub fn routes(
     };
     let summaries =
         SummaryServiceServer::new(grpc::Service(api.clone())).max_decoding_message_size(limits.max_message_bytes);
-    let router = Routes::new(summaries)
+    let router = Routes::new(summaries.clone())
         .add_service(
             HealthServer::new(HealthService::from_health_reporter(health.clone())).max_decoding_message_size(1024),
         )
         .add_service(reflection().build_v1()?)
         .add_service(reflection().build_v1alpha()?)
         .into_axum_router();
-    let router = http::beside(router, api, exporter, health, limits);
-    Ok(guard::around(router, access, Browsers::new(config), limits.max_calls))
+    let router = http::beside(router, api, exporter, health, limits).with_state(());
+    let browsers = Browsers::new(config);
+    let cors = option_layer(browsers.cors());
+    let routing = Arc::new(Routing { guard: Guard::new(access, browsers, limits.max_calls), summaries, router });
+    Ok(BoxCloneService::new(cors.layer(service_fn(move |request: Request<tonic::body::Body>| {
+        let routing = routing.clone();
+        async move { Ok(routing.guard.pass(request.map(Body::new), |request| routing.route(request)).await) }
+    }))))
 }

@@ -29,8 +29,13 @@ pub(super) struct Index {
 }
 
 impl Index {
-    /// The index of a tree that was just built from these entries.
+    /// The index of a tree that was just built from these entries. It is empty if nearly all items stop at their root.
     pub fn of(tree: &Tree, entries: &[Entry]) -> Self {
+        let items_from =
+            |depth: u32| entries.iter().filter(|entry| entry.1 >= depth).map(|entry| entry.0.count).sum::<u64>();
+        if items_from(1) <= items_from(0) / 64 {
+            return Self::default();
+        }
         let roots = Tree::roots(tree.classes) as u32;
         let spans = (0..roots).map(|first| Span { base: 0, first, last: 0, shift: 0 }).collect();
         let mut index = Self { spans, slots: (0..roots).collect() };
@@ -97,9 +102,15 @@ impl Tree {
                 self.add_run(block, &mut other);
                 continue;
             }
-            for (&size, place) in block.iter().zip(&mut places) {
-                let key = self.classes.key(size);
-                *place = self.index.cell((key >> self.root_shift) as usize, key).unwrap_or(u32::MAX);
+            let (shift, roots) = (self.root_shift, Self::roots(self.classes) as u32);
+            let keys = block.iter().map(|&size| self.classes.key(size)).zip(&mut places);
+            if self.index.spans.is_empty() {
+                let root = |key: u64| Some((key >> shift) as u32).filter(|&root| root < roots);
+                keys.for_each(|(key, place)| *place = root(key).unwrap_or(u32::MAX));
+            } else {
+                keys.for_each(|(key, place)| {
+                    *place = self.index.cell((key >> shift) as usize, key).unwrap_or(u32::MAX)
+                });
             }
             let mut rest = block.iter().zip(&places);
             loop {

@@ -11,6 +11,8 @@
 
 mod bulk;
 
+use std::sync::Arc;
+
 use self::bulk::Index;
 use super::classes::{CLASS_BITS, Classes, Range, halvings};
 use crate::batch::MAX_ITEMS;
@@ -51,7 +53,8 @@ pub(super) struct Tree {
     /// The roots of all classes, and then blocks of children.
     cells: Vec<Cell>,
     occupied: usize,
-    index: Index,
+    /// Shared by copies, since only a rebuild changes it.
+    index: Arc<Index>,
     allowances: Vec<u64>,
     /// The summary's item count at which limits are next raised.
     refresh_at: u64,
@@ -65,7 +68,7 @@ impl Tree {
     pub fn new(classes: Classes) -> Self {
         let root_shift = CLASS_BITS - root_bits(classes.epsilon);
         let (cells, allowances) = (vec![Cell::EMPTY; Self::roots(classes)], vec![0; classes.count]);
-        Self { classes, root_shift, cells, occupied: 0, index: Index::default(), allowances, refresh_at: 0 }
+        Self { classes, root_shift, cells, occupied: 0, index: Arc::default(), allowances, refresh_at: 0 }
     }
 
     pub fn roots(classes: Classes) -> usize {
@@ -160,7 +163,7 @@ impl Tree {
             self.cells[at].range = range;
         }
         self.occupied = entries.len();
-        self.index = Index::of(self, entries);
+        self.index = Arc::new(Index::of(self, entries));
     }
 
     /// Folds the ordered entries at `depth` or below into as few cells as the limits allow.
