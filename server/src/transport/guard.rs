@@ -1,19 +1,28 @@
 //! Stands before every route, gRPC or HTTP: authenticates the request, counts it against the limit on calls, and
 //! hands its [`Caller`](crate::access::Caller) on as an extension. Only health is open.
 
-use axum::{extract::Request, http::header, response::Response};
-use tokio::sync::{Semaphore, SemaphorePermit};
+use std::time::Duration;
+
+use axum::{body::to_bytes, extract::Request, http::header, response::Response};
+use tokio::{
+    sync::{Semaphore, SemaphorePermit},
+    time::timeout,
+};
 use tonic::transport::server::{TcpConnectInfo, TlsConnectInfo};
 
 use crate::{
     access::Access,
     error::{Result, refuse},
-    http::{Browsers, HEALTH_PATH, refusal},
+    http::{Browsers, HEALTH_PATH, is_grpc, refusal},
     metrics::Observed,
 };
 
 /// The paths that need no credentials.
 const OPEN: [&str; 3] = ["/grpc.health.v1.Health/Check", "/grpc.health.v1.Health/Watch", HEALTH_PATH];
+
+/// How much of a refused HTTP request's body is read, and for how long.
+const DISCARD_BYTES: usize = 16 << 10;
+const DISCARD_TIME: Duration = Duration::from_secs(1);
 
 pub struct Guard {
     access: Access,
@@ -38,7 +47,14 @@ impl Guard {
         let observed = Observed::start(request.uri().path());
         observed.finish(match self.admit(&mut request) {
             Ok(_call) => next(request).await,
-            Err(error) => refusal(&request, error),
+            Err(error) => {
+                let response = refusal(&request, error);
+                // HTTP/2 resets a stream whose body was not read, and curl then reports the reset, not the refusal.
+                if !is_grpc(request.headers()) {
+                    timeout(DISCARD_TIME, to_bytes(request.into_body(), DISCARD_BYTES)).await.ok();
+                }
+                response
+            }
         })
     }
 
