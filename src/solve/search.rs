@@ -196,7 +196,7 @@ impl<'a> Search<'a> {
                 true => matching::deal(&classes, up, kinds, &columns.floor(), &clock.share(0.5), &mut self.rng),
                 false => classes.deal(up, &columns.floor()),
             };
-            self.complete(draft, 16, &clock.share(0.25));
+            self.complete(draft, if at_means { 16 } else { 4 }, &clock.share(0.25));
         }
         let mut settled = columns.settled && classes.exact;
 
