@@ -50,11 +50,11 @@ fn the_tight_example_costs_containers_a_factor_of_two_less_one_over_m() {
     let summary = summarise(&frugal(scheduling(m + 1, m as u64)), &jobs);
 
     let summarised: Vec<Item> = containers(&summary).groups().map(|group| (group.high.to_vec(), group.count)).collect();
-    let forced = solved(&summarise(&scheduling(m + 1, m as u64), &summarised), &query(0.0, 100)).1;
+    let forced = solved(&summarise(&scheduling(m + 1, m as u64), &summarised), &patient(0.74)).1;
     let factor = 2.0 - 1.0 / m as f64;
     assert!((factor * 0.95..factor * 1.05).contains(&(forced / one)), "{forced}");
     // The interval is true all the same.
-    let (lower, upper) = solved(&summary, &query(0.01, 300));
+    let (lower, upper) = solved(&summary, &patient(0.74));
     assert!(lower == one && upper <= factor * 1.05 * one, "[{lower}, {upper}]");
 }
 
