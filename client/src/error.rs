@@ -60,6 +60,10 @@ fn describe(status: &Status) -> String {
         Some(cause) if cause.contains("frame with invalid size") => {
             "the server's reply is not plain gRPC; if it uses TLS, start its address with https://".to_owned()
         }
+        // A TLS server may also hang up on plain HTTP/2 before its reply is read.
+        Some(cause) if ["broken pipe", "reset", "closed"].iter().any(|sign| cause.to_lowercase().contains(sign)) => {
+            format!("the connection to the server failed: {cause}; if this always happens, check whether it uses TLS")
+        }
         Some(cause) => format!("the connection to the server failed: {cause}"),
         None if status.message().is_empty() => status.code().description().to_owned(),
         None => status.message().to_owned(),
