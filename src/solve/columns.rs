@@ -9,20 +9,15 @@ use super::greedy::{self, Draft};
 use super::knapsack::Knapsack;
 use super::master::{Master, NEGLIGIBLE, Solution, relative_costs, worth};
 use super::pricing::Pricer;
-use super::task::{Bin, IMPOSSIBLE, Items, Kind, Slots, copies_within};
-use super::verify::{self, Ceiling, Certificate, Rejection};
+use super::prover::Prover;
+use super::task::{Bin, Items, Kind, Slots, copies_within};
+use super::verify::{self, Ceiling, Rejection};
 
 /// A pattern must beat its threshold by this share to be added.
 const MARGIN: f64 = 1e-6;
 
-/// What the verifier needs to turn this LP's prices into a bound, and the bound so far.
-pub(super) struct Prover<'a> {
-    pub items: &'a Items,
-    pub classes: &'a [Vec<usize>],
-    pub lower: &'a mut u128,
-    /// A bound that would end the search.
-    pub sufficient: u128,
-}
+/// The weight of the earlier rounds in the smoothed prices.
+const SMOOTHING: f64 = 0.5;
 
 pub(super) struct Columns<'a> {
     items: &'a Items,
@@ -86,7 +81,7 @@ impl<'a> Columns<'a> {
     /// is the share of them that is used. `tolerance` is the relative error that may be left.
     pub fn run(&mut self, good: f64, tolerance: f64, mut prover: Option<Prover>, clock: &Clock, rng: &mut SmallRng) {
         let good = if self.unit > 0.0 { good / self.unit } else { good * self.supply() };
-        let mut stalled = (f64::MAX, 0);
+        let (mut stalled, mut smoothed) = ((f64::MAX, 0), None);
         while let Some(solution) = self.master.solve(clock) {
             self.used = self.master.used(&solution);
             stalled = if solution.value < stalled.0 * (1.0 - 1e-7 - tolerance / 8.0) {
@@ -97,7 +92,10 @@ impl<'a> Columns<'a> {
             let mut found = Found::new();
             if solution.value > good {
                 found = match self.items.dimensions {
-                    1 => self.price_by_table(&solution, prover.as_mut(), clock),
+                    1 if self.items.are_plentiful() => {
+                        self.price_smoothly(&solution, &mut smoothed, tolerance, prover.as_mut(), clock)
+                    }
+                    1 => self.price_by_table(&solution, &solution.prices, prover.as_mut(), clock),
                     _ => self.price_greedily(&solution, tolerance, stalled.1 >= 20, prover.as_mut(), clock, rng),
                 };
             }
@@ -116,25 +114,50 @@ impl<'a> Columns<'a> {
                 .take(self.items.len() + 32)
                 .count();
             self.solution = Some(solution);
-            let proved = prover.as_ref().is_some_and(|prover| *prover.lower >= prover.sufficient);
-            if added == 0 || near || proved || stalled.1 > 40 {
-                self.settled = !clock.expired();
-                return;
+            if added == 0 || near || prover.as_ref().is_some_and(Prover::is_done) || stalled.1 > 40 {
+                break;
             }
         }
         self.settled = !clock.expired();
+        prover.iter_mut().for_each(|prover| prover.settle(clock));
     }
 
-    fn price_by_table(&self, solution: &Solution, prover: Option<&mut Prover>, clock: &Clock) -> Found {
-        let knapsack = Knapsack::new(self.items, self.kinds, &solution.prices);
+    /// The LP's prices jump between extremes, and their best patterns improve it by one class a round. So patterns are
+    /// sought at a running average, which starts in proportion to size, and at the LP's own prices only if that fails.
+    /// The solutions that this leads to round less well.
+    fn price_smoothly(
+        &self,
+        solution: &Solution,
+        smoothed: &mut Option<Vec<f64>>,
+        tolerance: f64,
+        mut prover: Option<&mut Prover>,
+        clock: &Clock,
+    ) -> Found {
+        let smoothed = smoothed.get_or_insert_with(|| {
+            let total: f64 =
+                self.items.groups().zip(&solution.prices).map(|(group, price)| group.0 as f64 * price).sum();
+            let per_tick = total / self.items.volume(0).max(1) as f64;
+            self.items.sizes.iter().map(|&size| size as f64 * per_tick).collect()
+        });
+        smoothed.iter_mut().zip(&solution.prices).for_each(|(old, new)| *old = new + SMOOTHING * (*old - new));
+        let mut found = self.price_by_table(solution, smoothed, prover.as_deref_mut(), clock);
+        if found.iter().all(|found| found.0 <= 1.0 + tolerance.max(MARGIN)) {
+            found.extend(self.price_by_table(solution, &solution.prices, prover, clock));
+        }
+        found
+    }
+
+    /// The best patterns at `prices`, rated at the solution's.
+    fn price_by_table(&self, solution: &Solution, prices: &[f64], prover: Option<&mut Prover>, clock: &Clock) -> Found {
+        let knapsack = Knapsack::new(self.items, self.kinds, prices);
         if let Some(prover) = prover {
             let ceilings = self.kinds.iter().map(|kind| knapsack.ceiling(kind.capacity[0])).collect();
-            _ = self.prove(prover, knapsack.prices.clone(), ceilings, clock);
+            prover.defer(knapsack.prices.clone(), ceilings, clock);
         }
         let mut found = Found::new();
         for (at, kind) in self.kinds.iter().enumerate() {
             let around =
-                (0..self.items.len()).filter(|&item| solution.prices[item] > 0.0).step_by(self.kinds.len().div_ceil(4));
+                (0..self.items.len()).filter(|&item| prices[item] > NEGLIGIBLE).step_by(self.kinds.len().div_ceil(4));
             for slots in around.map(Some).chain([None]).filter_map(|item| knapsack.pattern(kind.capacity[0], item)) {
                 found.push((worth(&slots, &solution.prices) / solution.thresholds[at], at, slots));
             }
@@ -199,7 +222,7 @@ impl<'a> Columns<'a> {
                 |&worth: &f64| if worth > NEGLIGIBLE { (worth * best * (1.0 + slack) * scale) as u64 } else { 0 };
             let ceilings: Vec<u64> = solution.thresholds.iter().map(claim).collect();
             let outcome = match &mut prover {
-                Some(prover) => self.prove(prover, prices.clone(), ceilings, &clock.share(0.5)),
+                Some(prover) => prover.prove(prices.clone(), ceilings, &clock.share(0.5)),
                 None => {
                     let claims = self.kinds.iter().map(|kind| &kind.capacity[..]).zip(ceilings.iter().copied());
                     match verify::ceiling(self.items, &prices, claims, &clock.share(0.02)) {
@@ -217,17 +240,6 @@ impl<'a> Columns<'a> {
             }
         }
         Found::new()
-    }
-
-    /// Has the verifier check these prices, if they would raise the bound.
-    fn prove(&self, prover: &mut Prover, prices: Vec<u64>, ceilings: Vec<u64>, clock: &Clock) -> Result<(), Rejection> {
-        let total =
-            self.items.counts.iter().zip(&prices).map(|(&count, &price)| u128::from(count) * u128::from(price)).sum();
-        if verify::least_cost(total, &ceilings, self.kinds) > *prover.lower && *prover.lower != IMPOSSIBLE {
-            let certificate = Certificate { classes: prover.classes, prices, ceilings };
-            *prover.lower = verify::prices(prover.items, self.kinds, &certificate, clock)?.max(*prover.lower);
-        }
-        Ok(())
     }
 
     /// The solution rounded down, within the bins that are available.

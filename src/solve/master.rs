@@ -63,8 +63,8 @@ impl Master {
             kinds.iter().map(|kind| limited(kind).then(|| problem.add_row(..=kind.available as f64 / scale))).collect();
         demands.iter().for_each(|&row| problem.add_column(PENALTY, 0.0.., [(row, 1.0)]));
         // In one dimension a slot may take the next smaller item instead. That keeps prices in order, which saves many
-        // rounds, but it blurs the patterns, so it is only for counts so large that rounding hardly matters.
-        if items.dimensions == 1 && items.counts.iter().sum::<u64>() > 64 * items.len() as u64 {
+        // rounds, but it blurs the patterns, so it is only for plentiful items.
+        if items.dimensions == 1 && items.are_plentiful() {
             let ordered = (1..items.len()).filter(|&item| items.size(item - 1) >= items.size(item));
             ordered.for_each(|item| problem.add_column(0.0, 0.0.., [(demands[item - 1], -1.0), (demands[item], 1.0)]));
         }

@@ -16,6 +16,7 @@ mod master;
 mod matching;
 mod packing;
 mod pricing;
+mod prover;
 mod regroup;
 mod repair;
 mod rounding;

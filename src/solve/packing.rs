@@ -75,7 +75,7 @@ pub(super) fn estimate(summary: &Summary, scenario: &Scenario, clock: &Clock) ->
     let bounds = verify::Bounds::new(instance);
     let norms = || scenario.is_plain(&shell).then(|| norms(summary)).flatten();
 
-    let (lower, upper, plan, exhausted);
+    let (lower, upper, mut plan, exhausted);
     if let Some(norms) = (spec.sketch() == Sketch::MaxNorm).then(norms).flatten() {
         let packed = pack_norms(norms, scenario, u128::MAX, clock)?;
         (lower, upper, plan, exhausted) =
@@ -98,7 +98,6 @@ pub(super) fn estimate(summary: &Summary, scenario: &Scenario, clock: &Clock) ->
     }
 
     let net: Vec<f64> = shell.net.iter().map(nearest).collect();
-    let mut plan = plan;
     // An item that may not fit has a slot of the bin's size.
     for slot in plan.iter_mut().flat_map(|pattern| &mut pattern.slots).filter(|_| rounded.maybe_unplaceable > 0) {
         slot.sizes.iter_mut().zip(&net).for_each(|(size, net)| *size = size.min(*net));

@@ -8,9 +8,10 @@ use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 
 use super::clock::Clock;
-use super::columns::{Columns, Prover};
+use super::columns::Columns;
 use super::greedy::{self, Draft};
 use super::matching;
+use super::prover::Prover;
 use super::regroup::Classes;
 use super::repair::{emptiness, repair};
 use super::task::{Bin, IMPOSSIBLE, Instance, Kind, Slots};
@@ -189,7 +190,7 @@ impl<'a> Search<'a> {
         let mut columns = Columns::new(&rounded, kinds, Vec::new(), clock, &mut self.rng);
         let good = if free { 0.98 } else { self.lower as f64 * (1.0 + self.target / 2.0) };
         let (sufficient, lower) = (self.sufficient(), &mut self.lower);
-        let prover = same.then_some(Prover { items: down, classes: &classes.members, lower, sufficient });
+        let prover = same.then(|| Prover::new(down, kinds, &classes.members, lower, sufficient));
         columns.run(good, tolerance, prover, &clock.share(if at_means { 0.4 } else { 0.6 }), &mut self.rng);
         if !self.is_done() && !columns.used.is_empty() {
             let draft = match at_means {
@@ -214,7 +215,7 @@ impl<'a> Search<'a> {
             let mut columns = Columns::new(&rounded, kinds, seeds, clock, &mut self.rng);
             let good = if free { 1.0 } else { self.lower as f64 };
             let (sufficient, lower) = (self.sufficient(), &mut self.lower);
-            let prover = Prover { items: down, classes: &classes.members, lower, sufficient };
+            let prover = Prover::new(down, kinds, &classes.members, lower, sufficient);
             columns.run(good, tolerance, Some(prover), &clock.share(0.8), &mut self.rng);
             settled &= columns.settled && classes.exact;
         }

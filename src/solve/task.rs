@@ -44,6 +44,11 @@ impl Items {
         self.groups().map(|(count, size)| u128::from(count) * u128::from(size[dimension])).sum()
     }
 
+    /// Whether the counts are so large that rounding an LP's solution hardly matters.
+    pub fn are_plentiful(&self) -> bool {
+        self.counts.iter().sum::<u64>() > 64 * self.len() as u64
+    }
+
     /// What is left of `capacity` beside these slots, if they fit.
     pub fn room(&self, slots: &[(usize, u64)], capacity: &[u64]) -> Option<Vec<u64>> {
         let mut free = capacity.to_vec();

@@ -6,6 +6,7 @@ use rand::{Rng, SeedableRng};
 
 use super::patient;
 use crate::solve::clock::Clock;
+use crate::solve::prover::Prover;
 use crate::solve::task::{Bin, Instance, Items, Kind, Pool, UNLIMITED};
 use crate::solve::verify::{self, Ceiling, Certificate, Flaw, Rejection};
 use crate::testing::seeded;
@@ -55,6 +56,25 @@ fn tampered_prices_are_rejected() {
         assert_eq!(check(&[vec![0], vec![0]], &[10, 10], 20), Err(Rejection::Malformed));
         assert_eq!(check(&classes, &[10], 20), Err(Rejection::Malformed));
     }
+}
+
+#[test]
+fn a_deferred_claim_counts_only_once_it_is_checked() {
+    let (items, classes) = (items(1, &[600, 400], &[40, 38]), [vec![0], vec![1]]);
+    let (kinds, clock) = ([Kind { capacity: vec![100], cost: 1, available: UNLIMITED }], Clock::start(&patient(0.0)));
+    let bound = |ceilings: &[u64], sufficient: u128, settle: bool| {
+        let mut lower = 392;
+        let mut prover = Prover::new(&items, &kinds, &classes, &mut lower, sufficient);
+        ceilings.iter().for_each(|&ceiling| prover.defer(vec![10, 10], vec![ceiling], &clock));
+        if settle {
+            prover.settle(&clock);
+        }
+        lower
+    };
+    assert_eq!(bound(&[25, 20, 24], 600, false), 392);
+    assert_eq!(bound(&[25, 20, 24], 600, true), 500);
+    assert_eq!(bound(&[25, 20], 500, false), 500);
+    assert_eq!(bound(&[19], 500, true), 392);
 }
 
 /// The most that a bin's items are worth, by trying every multiset.
