@@ -89,5 +89,9 @@ fn all_plain(values: &[f64]) -> bool {
         let too_small = bits.wrapping_sub(quantity::MIN_POSITIVE.to_bits()) & bits.wrapping_neg();
         flaws | bits | too_small | quantity::MAX.to_bits().wrapping_sub(bits)
     };
-    values.iter().fold(0, flaws) >> 63 == 0
+    // This is the first pass, and so it waits for memory, which serves eight streams nearly twice as fast as one.
+    let (length, rest) = (values.len() / 8, &values[values.len() / 8 * 8..]);
+    let streams: [&[f64]; 8] = std::array::from_fn(|at| &values[at * length..][..length]);
+    let across = |found: u64, at: usize| streams.iter().map(|stream| &stream[at]).fold(found, flaws);
+    (0..length).fold(rest.iter().fold(0, flaws), across) >> 63 == 0
 }

@@ -323,12 +323,12 @@ fn tally(batch: Batch, limit: &[f64]) -> (Vec<Total>, u64) {
 /// [`tally`] for single sizes. It keeps several lanes and has no branch, so that it vectorises.
 fn tally_sizes(sizes: &[f64], limit: f64) -> (f64, u64) {
     let (blocks, rest) = sizes.as_chunks::<8>();
-    let (mut sums, mut beyond) = ([0.0; 8], [0u64; 8]);
+    let (mut sums, mut fitting) = ([0.0; 8], [0u64; 8]);
     let mut take = |lane: usize, size: f64| {
         sums[lane] += if size <= limit { size } else { 0.0 };
-        beyond[lane] += u64::from(size > limit);
+        fitting[lane] += u64::from(size <= limit);
     };
     blocks.iter().for_each(|block| (0..8).for_each(|lane| take(lane, block[lane])));
     rest.iter().for_each(|&size| take(0, size));
-    (sums.iter().sum(), beyond.iter().sum())
+    (sums.iter().sum(), sizes.len() as u64 - fitting.iter().sum::<u64>())
 }

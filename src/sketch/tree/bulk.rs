@@ -83,6 +83,22 @@ fn takes(cell: &Cell, items: Range) -> bool {
         || (cell.limit >= 0 && low >= items.high && high <= items.low && count > 0)
 }
 
+/// Counts sizes into their cells while each lies between the corners of a leaf with room, as nearly all do. Returns the
+/// first that does not. It stays a function of its own, so that all that the loop needs is in registers.
+#[inline(never)]
+fn count_in(cells: &mut [Cell], sizes: &[f64], place: impl Fn(usize, f64) -> usize) -> Option<usize> {
+    sizes.iter().enumerate().position(|(at, &size)| {
+        let Some(Cell { range, limit }) = cells.get_mut(place(at, size)) else { return true };
+        // Sizes are ordered as their bits are, so one sign bit tests both corners.
+        let [low, size, high] = [range.low, size, range.high].map(|size| size.to_bits() as i64);
+        if (size - low) | (high - size) < 0 || range.count as i64 >= *limit {
+            return true;
+        }
+        range.count += 1;
+        false
+    })
+}
+
 impl Tree {
     /// The leaf on a key's path, or its cell at depth `most`, and that cell's depth.
     fn descend(&self, key: u64, most: u32) -> (usize, u32) {
@@ -102,26 +118,37 @@ impl Tree {
                 self.add_run(block, &mut other);
                 continue;
             }
-            let (shift, roots) = (self.root_shift, Self::roots(self.classes) as u32);
-            let keys = block.iter().map(|&size| self.classes.key(size)).zip(&mut places);
+            let (classes, shift) = (self.classes, self.root_shift);
+            let root = move |size: f64| (classes.key(size) >> shift) as usize;
             if self.index.spans.is_empty() {
-                let root = |key: u64| Some((key >> shift) as u32).filter(|&root| root < roots);
-                keys.for_each(|(key, place)| *place = root(key).unwrap_or(u32::MAX));
-            } else {
-                keys.for_each(|(key, place)| {
-                    *place = self.index.cell((key >> shift) as usize, key).unwrap_or(u32::MAX)
-                });
+                self.add_placed(block, Self::roots(classes), move |_, size| root(size), &mut other);
+                continue;
             }
-            let mut rest = block.iter().zip(&places);
-            loop {
-                let cells = &mut self.cells[..];
-                let unusual = rest.find(|&(&size, &place)| {
-                    let cell = cells.get_mut(place as usize).filter(|cell| takes(cell, Range::of(size, 1)));
-                    cell.map(|cell| cell.range.absorb(Range::of(size, 1))).is_none()
-                });
-                let Some((&size, _)) = unusual else { break };
-                self.add_any(size, &mut other);
+            for (&size, place) in block.iter().zip(&mut places) {
+                *place = self.index.cell(root(size), classes.key(size)).unwrap_or(u32::MAX);
             }
+            let places = &places;
+            self.add_placed(block, self.cells.len(), move |at, _| places[at % BLOCK] as usize, &mut other);
+        }
+    }
+
+    /// Adds sizes. From its position and value, `place` gives each a cell on its path, or else `cells` or more.
+    fn add_placed(
+        &mut self,
+        sizes: &[f64],
+        cells: usize,
+        place: impl Fn(usize, f64) -> usize + Copy,
+        other: &mut impl FnMut(f64),
+    ) {
+        let mut from = 0;
+        while let Some(at) = count_in(&mut self.cells[..cells], &sizes[from..], move |at, size| place(from + at, size))
+        {
+            let (at, size) = (from + at, sizes[from + at]);
+            match self.cells[..cells].get_mut(place(at, size)).filter(|cell| takes(cell, Range::of(size, 1))) {
+                Some(cell) => cell.range.absorb(Range::of(size, 1)),
+                None => self.add_any(size, other),
+            }
+            from = at + 1;
         }
     }
 
