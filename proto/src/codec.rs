@@ -11,7 +11,7 @@ use prost::{
 };
 use tonic::{
     Status,
-    codec::{Codec, DecodeBuf, Decoder},
+    codec::{BufferSettings, Codec, DecodeBuf, Decoder},
 };
 use tonic_prost::ProstEncoder;
 
@@ -35,7 +35,7 @@ impl<Reply: Message + 'static, Request: Message + Default + 'static> Codec for C
     type Decoder = Self;
 
     fn encoder(&mut self) -> Self::Encoder {
-        ProstEncoder::default()
+        ProstEncoder::new(buffers())
     }
 
     fn decoder(&mut self) -> Self {
@@ -57,6 +57,15 @@ impl<Reply, Request: Message + Default> Decoder for CountingCodec<Reply, Request
         }
         Request::decode(bytes).map(Some).map_err(malformed)
     }
+
+    fn buffer_settings(&self) -> BufferSettings {
+        buffers()
+    }
+}
+
+/// Each call gets buffers of its own, and most messages are far below tonic's 8 KiB. They grow as needed.
+fn buffers() -> BufferSettings {
+    BufferSettings::new(256, 32 << 10)
 }
 
 fn count_entries(mut bytes: &[u8]) -> Result<usize, DecodeError> {

@@ -38,11 +38,10 @@ impl Observed {
     }
 
     /// A refusal has its status among the headers. One that ends a stream later is not seen here.
-    pub fn finish(mut self, response: Response) -> Response {
+    pub fn finish(mut self, response: &Response) {
         let grpc = response.headers().get("grpc-status").map(|code| Code::from_bytes(code.as_bytes()));
         let otherwise = if response.status().is_success() { Code::Ok } else { Code::InvalidArgument };
         self.code = grpc.or(response.extensions().get().copied()).unwrap_or(otherwise);
-        response
     }
 }
 

@@ -3,7 +3,9 @@
 use std::path::Path;
 
 use anyhow::Context;
-use rocksdb::{BlockBasedOptions, DB, DBCompressionType, DBRecoveryMode, Options, WriteBatch, WriteOptions};
+use rocksdb::{
+    BlockBasedOptions, DB, DBCompressionType, DBRecoveryMode, MemtableFactory, Options, WriteBatch, WriteOptions,
+};
 
 use super::{
     directory::{DATABASE, remove_leftover, rename_synced},
@@ -32,6 +34,9 @@ pub fn open(path: &Path, mode: Mode) -> Result<DB, rocksdb::Error> {
     });
     options.set_compression_type(DBCompressionType::None);
     options.set_write_buffer_size(16 << 20);
+    // Nothing is looked up among the recent writes, so they are appended, and sorted only when they are flushed.
+    options.set_memtable_factory(MemtableFactory::Vector);
+    options.set_allow_concurrent_memtable_write(false);
     options.set_max_bytes_for_level_base(64 << 20);
     options.set_max_manifest_file_size(4 << 20);
     options.set_max_log_file_size(1 << 20);
@@ -51,8 +56,6 @@ pub fn open(path: &Path, mode: Mode) -> Result<DB, rocksdb::Error> {
 pub fn write_synced(db: &DB, batch: WriteBatch) -> Result<(), rocksdb::Error> {
     let mut options = WriteOptions::default();
     options.set_sync(true);
-    // A batch's keys are mostly in order.
-    options.set_memtable_insert_hint_per_batch(true);
     db.write_opt(batch, &options)
 }
 

@@ -1,18 +1,19 @@
 //! Stands before every route, gRPC or HTTP: authenticates the request, counts it against the limit on calls, and
 //! hands its [`Caller`](crate::access::Caller) on as an extension. Only health is open.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
 use axum::{body::to_bytes, extract::Request, http::header, response::Response};
+use futures_util::FutureExt;
 use tokio::{
-    sync::{Semaphore, SemaphorePermit},
+    sync::{OwnedSemaphorePermit, Semaphore},
     time::timeout,
 };
 use tonic::transport::server::{TcpConnectInfo, TlsConnectInfo};
 
 use crate::{
     access::Access,
-    error::{Result, refuse},
+    error::{Error, Result, refuse},
     http::{Browsers, HEALTH_PATH, is_grpc, refusal},
     metrics::Observed,
 };
@@ -27,38 +28,35 @@ const DISCARD_TIME: Duration = Duration::from_secs(1);
 pub struct Guard {
     access: Access,
     browsers: Browsers,
-    calls: Semaphore,
+    calls: Arc<Semaphore>,
 }
 
 impl Guard {
     pub fn new(access: Access, browsers: Browsers, max_calls: usize) -> Guard {
-        Guard { access, browsers, calls: Semaphore::new(max_calls) }
+        Guard { access, browsers, calls: Arc::new(Semaphore::new(max_calls)) }
     }
 
-    /// Passes the request on to `next`, unless it is refused.
-    pub async fn pass<F: Future<Output = Response>>(
+    /// Passes the request on to `next`, unless it is refused. It is no `async fn`, whose future would hold the request
+    /// several times over and be copied at each layer around it.
+    pub fn pass<Reply: Future<Output = Response>>(
         &self,
         mut request: Request,
-        next: impl FnOnce(Request) -> F,
-    ) -> Response {
-        if OPEN.contains(&request.uri().path()) {
-            return next(request).await;
-        }
-        let observed = Observed::start(request.uri().path());
-        observed.finish(match self.admit(&mut request) {
-            Ok(_call) => next(request).await,
-            Err(error) => {
-                let response = refusal(&request, error);
-                // HTTP/2 resets a stream whose body was not read, and curl then reports the reset, not the refusal.
-                if !is_grpc(request.headers()) {
-                    timeout(DISCARD_TIME, to_bytes(request.into_body(), DISCARD_BYTES)).await.ok();
-                }
-                response
-            }
+        next: &dyn Fn(Request) -> Reply,
+    ) -> impl Future<Output = Response> + use<Reply> {
+        let path = request.uri().path();
+        let observed = (!OPEN.contains(&path)).then(|| Observed::start(path));
+        let (call, reply) = match observed.is_some().then(|| self.admit(&mut request)).transpose() {
+            Ok(call) => (call, next(request).left_future()),
+            Err(error) => (None, Box::pin(turn_away(request, error)).right_future()),
+        };
+        reply.map(|response| {
+            drop(call);
+            observed.into_iter().for_each(|observed| observed.finish(&response));
+            response
         })
     }
 
-    fn admit(&self, request: &mut Request) -> Result<SemaphorePermit<'_>> {
+    fn admit(&self, request: &mut Request) -> Result<OwnedSemaphorePermit> {
         self.browsers.check(request)?;
         let tls = request.extensions().get::<TlsConnectInfo<TcpConnectInfo>>();
         let has_certificate = tls.and_then(TlsConnectInfo::peer_certs).is_some_and(|chain| !chain.is_empty());
@@ -66,9 +64,18 @@ impl Guard {
         let authorization = request.headers_mut().remove(header::AUTHORIZATION);
         let caller = self.access.authenticate(authorization.as_ref().map(|value| value.as_bytes()), has_certificate)?;
         request.extensions_mut().insert(caller);
-        match self.calls.try_acquire() {
+        match self.calls.clone().try_acquire_owned() {
             Ok(call) => Ok(call),
             Err(_) => refuse!(Overloaded, "too many calls are under way (--max-calls); try again shortly"),
         }
     }
+}
+
+async fn turn_away(request: Request, error: Error) -> Response {
+    let response = refusal(&request, error);
+    // HTTP/2 resets a stream whose body was not read, and curl then reports the reset, not the refusal.
+    if !is_grpc(request.headers()) {
+        timeout(DISCARD_TIME, to_bytes(request.into_body(), DISCARD_BYTES)).await.ok();
+    }
+    response
 }

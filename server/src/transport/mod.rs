@@ -8,8 +8,9 @@ use std::{convert::Infallible, sync::Arc};
 
 use self::guard::Guard;
 use axum::{Router, body::Body, extract::Request, http::header, response::Response};
+use futures_util::{FutureExt, TryFutureExt};
 use tower::{
-    Layer, ServiceExt, service_fn,
+    Layer, Service, ServiceExt, service_fn,
     util::{BoxCloneService, option_layer},
 };
 
@@ -43,14 +44,15 @@ struct Routing {
 
 impl Routing {
     /// Plain gRPC calls on summaries skip the router and the gRPC-Web layer, whose cost shows in a small `Add`.
-    async fn route(&self, request: Request) -> Response {
+    fn route(&self, request: Request) -> impl Future<Output = Response> + use<> {
         let is_plain = request.headers().get(header::CONTENT_TYPE).is_some_and(|kind| kind == "application/grpc");
         let service = request.uri().path().split('/').nth(1);
-        let Ok(response) = match is_plain && service == Some(SERVICE_NAME) {
-            true => self.summaries.clone().oneshot(request).await.map(|response| response.map(Body::new)),
-            false => self.router.clone().oneshot(request).await,
+        let reply = match is_plain && service == Some(SERVICE_NAME) {
+            // The generated service is always ready.
+            true => self.summaries.clone().call(request).map_ok(|response| response.map(Body::new)).left_future(),
+            false => Box::pin(self.router.clone().oneshot(request)).right_future(),
         };
-        response
+        reply.map(|Ok(response)| response)
     }
 }
 
@@ -87,7 +89,6 @@ pub fn routes(
     let cors = option_layer(browsers.cors());
     let routing = Arc::new(Routing { guard: Guard::new(access, browsers, limits.max_calls), summaries, router });
     Ok(BoxCloneService::new(cors.layer(service_fn(move |request: Request<tonic::body::Body>| {
-        let routing = routing.clone();
-        async move { Ok(routing.guard.pass(request.map(Body::new), |request| routing.route(request)).await) }
+        routing.guard.pass(request.map(Body::new), &|request| routing.route(request)).map(Ok)
     }))))
 }
