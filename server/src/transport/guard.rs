@@ -4,7 +4,7 @@
 use std::{sync::Arc, time::Duration};
 
 use axum::{body::to_bytes, extract::Request, http::header, response::Response};
-use futures_util::FutureExt;
+use futures_util::{FutureExt, future::BoxFuture};
 use tokio::{
     sync::{OwnedSemaphorePermit, Semaphore},
     time::timeout,
@@ -25,6 +25,8 @@ const OPEN: [&str; 3] = ["/grpc.health.v1.Health/Check", "/grpc.health.v1.Health
 const DISCARD_BYTES: usize = 16 << 10;
 const DISCARD_TIME: Duration = Duration::from_secs(1);
 
+pub type Reply = BoxFuture<'static, Response>;
+
 pub struct Guard {
     access: Access,
     browsers: Browsers,
@@ -38,22 +40,18 @@ impl Guard {
 
     /// Passes the request on to `next`, unless it is refused. It is no `async fn`, whose future would hold the request
     /// several times over and be copied at each layer around it.
-    pub fn pass<Reply: Future<Output = Response>>(
-        &self,
-        mut request: Request,
-        next: &dyn Fn(Request) -> Reply,
-    ) -> impl Future<Output = Response> + use<Reply> {
+    pub fn pass(&self, mut request: Request, next: impl FnOnce(Request) -> Reply) -> Reply {
         let path = request.uri().path();
         let observed = (!OPEN.contains(&path)).then(|| Observed::start(path));
         let (call, reply) = match observed.is_some().then(|| self.admit(&mut request)).transpose() {
-            Ok(call) => (call, next(request).left_future()),
-            Err(error) => (None, Box::pin(turn_away(request, error)).right_future()),
+            Ok(call) => (call, next(request)),
+            Err(error) => (None, turn_away(request, error).boxed()),
         };
-        reply.map(|response| {
+        Box::pin(reply.map(|response| {
             drop(call);
             observed.into_iter().for_each(|observed| observed.finish(&response));
             response
-        })
+        }))
     }
 
     fn admit(&self, request: &mut Request) -> Result<OwnedSemaphorePermit> {

@@ -3,14 +3,21 @@
 mod grpc;
 mod guard;
 mod listener;
+mod small_add;
 
 use std::{convert::Infallible, sync::Arc};
 
-use self::guard::Guard;
-use axum::{Router, body::Body, extract::Request, http::header, response::Response};
-use futures_util::{FutureExt, TryFutureExt};
+use self::guard::{Guard, Reply};
+use axum::{
+    Router,
+    body::Body,
+    extract::Request,
+    http::{HeaderValue, header},
+    response::Response,
+};
+use futures_util::FutureExt;
 use tower::{
-    Layer, Service, ServiceExt, service_fn,
+    Layer, ServiceExt, service_fn,
     util::{BoxCloneService, option_layer},
 };
 
@@ -36,23 +43,31 @@ use crate::{
 /// Answers every request to the port.
 pub type Port = BoxCloneService<Request<tonic::body::Body>, Response, Infallible>;
 
+const GRPC: HeaderValue = HeaderValue::from_static("application/grpc");
+
 struct Routing {
     guard: Guard,
+    api: Arc<Api>,
+    max_message_bytes: usize,
     summaries: SummaryServiceServer<grpc::Service>,
     router: Router,
 }
 
 impl Routing {
-    /// Plain gRPC calls on summaries skip the router and the gRPC-Web layer, whose cost shows in a small `Add`.
-    fn route(&self, request: Request) -> impl Future<Output = Response> + use<> {
-        let is_plain = request.headers().get(header::CONTENT_TYPE).is_some_and(|kind| kind == "application/grpc");
-        let service = request.uri().path().split('/').nth(1);
-        let reply = match is_plain && service == Some(SERVICE_NAME) {
-            // The generated service is always ready.
-            true => self.summaries.clone().call(request).map_ok(|response| response.map(Body::new)).left_future(),
-            false => Box::pin(self.router.clone().oneshot(request)).right_future(),
-        };
-        reply.map(|Ok(response)| response)
+    /// Plain gRPC calls on summaries skip the router and the gRPC-Web layer, whose cost shows in a small call.
+    fn route(self: &Arc<Self>, request: Request) -> Reply {
+        let (is_plain, path) = (request.headers().get(header::CONTENT_TYPE) == Some(&GRPC), request.uri().path());
+        if is_plain && path == small_add::PATH {
+            small_add::serve(self.clone(), request).boxed()
+        } else if is_plain && path.split('/').nth(1) == Some(SERVICE_NAME) {
+            self.by_tonic(request)
+        } else {
+            self.router.clone().oneshot(request).map(|Ok(response)| response).boxed()
+        }
+    }
+
+    fn by_tonic(&self, request: Request) -> Reply {
+        self.summaries.clone().oneshot(request).map(|Ok(response)| response.map(Body::new)).boxed()
     }
 }
 
@@ -84,11 +99,12 @@ pub fn routes(
         .add_service(reflection().build_v1()?)
         .add_service(reflection().build_v1alpha()?)
         .into_axum_router();
-    let router = http::beside(router, api, exporter, health, limits).with_state(());
+    let router = http::beside(router, api.clone(), exporter, health, limits).with_state(());
     let browsers = Browsers::new(config);
     let cors = option_layer(browsers.cors());
-    let routing = Arc::new(Routing { guard: Guard::new(access, browsers, limits.max_calls), summaries, router });
+    let guard = Guard::new(access, browsers, limits.max_calls);
+    let routing = Arc::new(Routing { guard, api, max_message_bytes: limits.max_message_bytes, summaries, router });
     Ok(BoxCloneService::new(cors.layer(service_fn(move |request: Request<tonic::body::Body>| {
-        routing.guard.pass(request.map(Body::new), &|request| routing.route(request)).map(Ok)
+        routing.guard.pass(request.map(Body::new), |request| routing.route(request)).map(Ok)
     }))))
 }
