@@ -1,4 +1,4 @@
-//! A tonic server that decodes the same messages as `packsketchd`, with the same HTTP/2 settings, and drops them.
+//! A plain tonic server that decodes the same messages as `packsketchd`, with the same HTTP/2 settings, and drops them.
 
 use std::{
     env,
@@ -8,17 +8,17 @@ use std::{
 };
 
 use futures_util::{StreamExt, TryStreamExt, stream::BoxStream};
-use packsketch_proto::{
-    Empty,
-    v1::{
-        self,
-        summary_service_server::{SummaryService, SummaryServiceServer},
-    },
-};
+use packsketch_proto::v1;
 use tonic::{
     Request, Response, Status, Streaming,
     transport::{Server, server::TcpIncoming},
 };
+
+use self::generated::summary_service_server::{SummaryService, SummaryServiceServer};
+
+mod generated {
+    include!(concat!(env!("OUT_DIR"), "/packsketch.v1.SummaryService.rs"));
+}
 
 /// The sink as a process of its own, which ends when this is dropped.
 pub struct Sink {
@@ -63,41 +63,15 @@ fn acknowledge(request: v1::AddRequest) -> v1::AddResponse {
     v1::AddResponse { revision: Some(1), duplicate: false, sequence: std::hint::black_box(request).sequence }
 }
 
-macro_rules! service {
-    ($($method:ident($request:ident) -> $reply:ty;)*) => {
-        #[tonic::async_trait]
-        impl SummaryService for Dropper {
-            type IngestStream = BoxStream<'static, Result<v1::AddResponse, Status>>;
-            type WatchEstimateStream = BoxStream<'static, Result<v1::EstimateResponse, Status>>;
+#[tonic::async_trait]
+impl SummaryService for Dropper {
+    type IngestStream = BoxStream<'static, Result<v1::AddResponse, Status>>;
 
-            async fn add(&self, request: Request<v1::AddRequest>) -> Reply<v1::AddResponse> {
-                Ok(Response::new(acknowledge(request.into_inner())))
-            }
+    async fn add(&self, request: Request<v1::AddRequest>) -> Reply<v1::AddResponse> {
+        Ok(Response::new(acknowledge(request.into_inner())))
+    }
 
-            async fn ingest(&self, request: Request<Streaming<v1::AddRequest>>) -> Reply<Self::IngestStream> {
-                Ok(Response::new(request.into_inner().map_ok(acknowledge).boxed()))
-            }
-
-            $(async fn $method(&self, _: Request<v1::$request>) -> Reply<$reply> {
-                Err(Status::unimplemented("the sink only takes batches"))
-            })*
-        }
-    };
-}
-
-service! {
-    create_summary(CreateSummaryRequest) -> v1::Summary;
-    get_summary(GetSummaryRequest) -> v1::Summary;
-    list_summaries(ListSummariesRequest) -> v1::ListSummariesResponse;
-    delete_summary(DeleteSummaryRequest) -> Empty;
-    merge(MergeRequest) -> v1::MergeResponse;
-    get_producer(GetProducerRequest) -> v1::GetProducerResponse;
-    export_summary(ExportSummaryRequest) -> v1::ExportSummaryResponse;
-    estimate(EstimateRequest) -> v1::EstimateResponse;
-    watch_estimate(WatchEstimateRequest) -> Self::WatchEstimateStream;
-    estimate_series(EstimateSeriesRequest) -> v1::EstimateSeriesResponse;
-    distribution(DistributionRequest) -> v1::DistributionResponse;
-    recommend(RecommendRequest) -> v1::RecommendResponse;
-    fit(FitRequest) -> v1::FitResponse;
-    backup(BackupRequest) -> v1::BackupResponse;
+    async fn ingest(&self, request: Request<Streaming<v1::AddRequest>>) -> Reply<Self::IngestStream> {
+        Ok(Response::new(request.into_inner().map_ok(acknowledge).boxed()))
+    }
 }
