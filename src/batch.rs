@@ -95,3 +95,20 @@ fn all_plain(values: &[f64]) -> bool {
     let across = |found: u64, at: usize| streams.iter().map(|stream| &stream[at]).fold(found, flaws);
     (0..length).fold(rest.iter().fold(0, flaws), across) >> 63 == 0
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_flaw_is_found_wherever_it_lies() {
+        for length in 1..100 {
+            assert!(all_plain(&vec![1.0; length]));
+            for (at, flaw) in (0..length).flat_map(|at| [f64::NAN, -0.0, 1e-300, 1e300].map(|flaw| (at, flaw))) {
+                let mut values = vec![1.0; length];
+                values[at] = flaw;
+                assert!(!all_plain(&values), "{flaw} at {at} of {length}");
+            }
+        }
+    }
+}
