@@ -15,7 +15,7 @@ use tokio::task::JoinSet;
 
 use crate::{mebibytes, quantile, sink::Sink};
 
-const ROUNDS: usize = 5;
+const ROUNDS: usize = 15;
 const ROUND_TIME: Duration = Duration::from_secs(1);
 const BATCH_ROWS: usize = 8192;
 const CALLERS: usize = 64;
