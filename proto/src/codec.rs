@@ -51,25 +51,29 @@ impl<Reply, Request: Message + Default + 'static> Decoder for CountingCodec<Repl
     type Error = Status;
 
     fn decode(&mut self, buffer: &mut DecodeBuf<'_>) -> Result<Option<Request>, Status> {
-        let malformed = |error: DecodeError| Reason::InvalidRequest.status(error.to_string(), HashMap::new());
-        let bytes = buffer.copy_to_bytes(buffer.remaining());
-        let entries = count_entries(&bytes).map_err(malformed)?;
-        if entries > MAX_ENTRIES {
-            let message = format!("the request has {entries} entries; send at most {MAX_ENTRIES}, or use `values`");
-            return Err(Reason::LimitExceeded.status(message, HashMap::new()));
-        }
-        let mut request = Request::default();
-        match <dyn Any>::downcast_mut(&mut request) {
-            Some(add) => merge_add(add, bytes),
-            None => request.merge(bytes),
-        }
-        .map_err(malformed)?;
-        Ok(Some(request))
+        decode_request(buffer.copy_to_bytes(buffer.remaining())).map(Some)
     }
 
     fn buffer_settings(&self) -> BufferSettings {
         buffers()
     }
+}
+
+/// Decodes one request as the generated server does.
+pub fn decode_request<Request: Message + Default + 'static>(bytes: Bytes) -> Result<Request, Status> {
+    let malformed = |error: DecodeError| Reason::InvalidRequest.status(error.to_string(), HashMap::new());
+    let entries = count_entries(&bytes).map_err(malformed)?;
+    if entries > MAX_ENTRIES {
+        let message = format!("the request has {entries} entries; send at most {MAX_ENTRIES}, or use `values`");
+        return Err(Reason::LimitExceeded.status(message, HashMap::new()));
+    }
+    let mut request = Request::default();
+    match <dyn Any>::downcast_mut(&mut request) {
+        Some(add) => merge_add(add, bytes),
+        None => request.merge(bytes),
+    }
+    .map_err(malformed)?;
+    Ok(request)
 }
 
 /// Each call gets buffers of its own, and most messages are far below tonic's 8 KiB. They grow as needed.

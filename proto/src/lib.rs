@@ -7,6 +7,9 @@ mod codec;
 pub mod convert;
 mod reason;
 
+// For `packsketchd` alone, and no part of the released interface.
+#[doc(hidden)]
+pub use codec::decode_request;
 pub use pbjson_types::{Duration, Empty, Timestamp};
 pub use reason::{ERROR_DOMAIN, EXPECTED_SEQUENCE, Reason};
 

@@ -4,22 +4,22 @@ use std::sync::Arc;
 
 use futures_util::{StreamExt, TryStreamExt, stream::BoxStream};
 use packsketch_proto::{
-    Empty, Reason,
+    Empty,
     v1::{self, summary_service_server::SummaryService},
 };
 use tonic::{Request, Response, Status, Streaming};
 
+use super::guard::admitted;
 use crate::{access::Caller, api::Api, error::Error};
 
 pub struct Service(pub Arc<Api>);
 
 type Reply<T> = Result<Response<T>, Status>;
 
-/// The caller that the guard let in, and the message.
+/// The caller and the message.
 fn open<T>(request: Request<T>) -> Result<(Caller, T), Error> {
     let (_, mut extensions, message) = request.into_parts();
-    let caller = extensions.remove().ok_or_else(|| Error::new(Reason::Internal, "the call bypassed the guard"))?;
-    Ok((caller, message))
+    Ok((admitted(&mut extensions)?, message))
 }
 
 macro_rules! service {

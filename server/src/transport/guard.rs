@@ -1,10 +1,16 @@
 //! Stands before every route, gRPC or HTTP: authenticates the request, counts it against the limit on calls, and
-//! hands its [`Caller`](crate::access::Caller) on as an extension. Only health is open.
+//! hands its [`Caller`] on as an extension. Only health is open.
 
 use std::{sync::Arc, time::Duration};
 
-use axum::{body::to_bytes, extract::Request, http::header, response::Response};
+use axum::{
+    body::to_bytes,
+    extract::Request,
+    http::{Extensions, header},
+    response::Response,
+};
 use futures_util::{FutureExt, future::BoxFuture};
+use packsketch_proto::Reason;
 use tokio::{
     sync::{OwnedSemaphorePermit, Semaphore},
     time::timeout,
@@ -12,7 +18,7 @@ use tokio::{
 use tonic::transport::server::{TcpConnectInfo, TlsConnectInfo};
 
 use crate::{
-    access::Access,
+    access::{Access, Caller},
     error::{Error, Result, refuse},
     http::{Browsers, HEALTH_PATH, is_grpc, refusal},
     metrics::Observed,
@@ -67,6 +73,11 @@ impl Guard {
             Err(_) => refuse!(Overloaded, "too many calls are under way (--max-calls); try again shortly"),
         }
     }
+}
+
+/// The caller that the guard let in.
+pub fn admitted(extensions: &mut Extensions) -> Result<Caller> {
+    extensions.remove().ok_or_else(|| Error::new(Reason::Internal, "the call bypassed the guard"))
 }
 
 async fn turn_away(request: Request, error: Error) -> Response {

@@ -1,21 +1,21 @@
 //! The one port: connections, the guard in front of every route, and the gRPC services.
 
+mod batches;
 mod grpc;
 mod guard;
 mod listener;
-mod small_add;
 
-use std::{convert::Infallible, sync::Arc};
+use std::{convert::Infallible, future::ready, sync::Arc};
 
 use self::guard::{Guard, Reply};
 use axum::{
     Router,
     body::Body,
     extract::Request,
-    http::{HeaderValue, header},
+    http::{HeaderName, HeaderValue, header},
     response::Response,
 };
-use futures_util::FutureExt;
+use futures_util::{FutureExt, TryFutureExt};
 use tower::{
     Layer, ServiceExt, service_fn,
     util::{BoxCloneService, option_layer},
@@ -26,7 +26,7 @@ use packsketch_proto::{
     FILE_DESCRIPTOR_SET,
     v1::summary_service_server::{SERVICE_NAME, SummaryServiceServer},
 };
-use tonic::service::Routes;
+use tonic::{Status, service::Routes};
 use tonic_health::{
     pb::health_server::HealthServer,
     server::{HealthReporter, HealthService},
@@ -44,6 +44,7 @@ use crate::{
 pub type Port = BoxCloneService<Request<tonic::body::Body>, Response, Infallible>;
 
 const GRPC: HeaderValue = HeaderValue::from_static("application/grpc");
+const ENCODING: HeaderName = HeaderName::from_static("grpc-encoding");
 
 struct Routing {
     guard: Guard,
@@ -55,19 +56,22 @@ struct Routing {
 
 impl Routing {
     /// Plain gRPC calls on summaries skip the router and the gRPC-Web layer, whose cost shows in a small call.
-    fn route(self: &Arc<Self>, request: Request) -> Reply {
-        let (is_plain, path) = (request.headers().get(header::CONTENT_TYPE) == Some(&GRPC), request.uri().path());
-        if is_plain && path == small_add::PATH {
-            small_add::serve(self.clone(), request).boxed()
-        } else if is_plain && path.split('/').nth(1) == Some(SERVICE_NAME) {
-            self.by_tonic(request)
-        } else {
-            self.router.clone().oneshot(request).map(|Ok(response)| response).boxed()
+    fn route(&self, request: Request) -> Reply {
+        let (headers, path) = (request.headers(), request.uri().path());
+        if headers.get(header::CONTENT_TYPE) != Some(&GRPC) || path.split('/').nth(1) != Some(SERVICE_NAME) {
+            return self.router.clone().oneshot(request).map(|Ok(response)| response).boxed();
         }
-    }
-
-    fn by_tonic(&self, request: Request) -> Reply {
-        self.summaries.clone().oneshot(request).map(|Ok(response)| response.map(Body::new)).boxed()
+        let is_uncompressed = headers.get(ENCODING).is_none_or(|encoding| encoding == "identity");
+        let (api, limit) = (&self.api, self.max_message_bytes);
+        match path {
+            batches::ADD if is_uncompressed => {
+                batches::add(api.clone(), limit, request).unwrap_or_else(Status::into_http).boxed()
+            }
+            batches::INGEST if is_uncompressed => {
+                ready(batches::ingest(api.clone(), limit, request).unwrap_or_else(Status::into_http)).boxed()
+            }
+            _ => self.summaries.clone().oneshot(request).map(|Ok(response)| response.map(Body::new)).boxed(),
+        }
     }
 }
 
