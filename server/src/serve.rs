@@ -66,7 +66,7 @@ pub async fn run(config: Config) -> anyhow::Result<()> {
     let mut serving = pin!(transport::serve(listener, tls, router, stopping.clone()));
     loop {
         tokio::select! {
-            result = &mut serving => return Ok(result?),
+            () = &mut serving => return Ok(()),
             Some(ready) = readiness.next() => report(&health, ready).await,
             _ = terminate.recv() => break,
             _ = interrupt.recv() => break,

@@ -15,7 +15,6 @@ use tokio::{
     sync::{OwnedSemaphorePermit, Semaphore},
     time::timeout,
 };
-use tonic::transport::server::{TcpConnectInfo, TlsConnectInfo};
 
 use crate::{
     access::{Access, Caller},
@@ -32,6 +31,10 @@ const DISCARD_BYTES: usize = 16 << 10;
 const DISCARD_TIME: Duration = Duration::from_secs(1);
 
 pub type Reply = BoxFuture<'static, Response>;
+
+/// Marks a request whose connection has a verified client certificate.
+#[derive(Clone, Copy)]
+pub struct Certified;
 
 pub struct Guard {
     access: Access,
@@ -62,8 +65,7 @@ impl Guard {
 
     fn admit(&self, request: &mut Request) -> Result<OwnedSemaphorePermit> {
         self.browsers.check(request)?;
-        let tls = request.extensions().get::<TlsConnectInfo<TcpConnectInfo>>();
-        let has_certificate = tls.and_then(TlsConnectInfo::peer_certs).is_some_and(|chain| !chain.is_empty());
+        let has_certificate = request.extensions().get::<Certified>().is_some();
         // Taken out, so that nothing further in can log it.
         let authorization = request.headers_mut().remove(header::AUTHORIZATION);
         let caller = self.access.authenticate(authorization.as_ref().map(|value| value.as_bytes()), has_certificate)?;

@@ -1,10 +1,19 @@
 //! Accepts connections, with TLS if it is configured, and serves HTTP/2 and HTTP/1.1 on them.
 
-use std::{io, sync::Arc, time::Duration};
+use std::{future::ready, sync::Arc, time::Duration};
 
 use anyhow::{Context, ensure};
-use futures_util::{Stream, StreamExt, stream};
-use tokio::net::{TcpListener, TcpStream};
+use axum::{body::Body, extract::Request};
+use futures_util::{FutureExt, Stream, StreamExt, stream};
+use hyper::{body::Incoming, service::service_fn};
+use hyper_util::{
+    rt::{TokioExecutor, TokioIo, TokioTimer},
+    server::{conn::auto, graceful::GracefulShutdown},
+};
+use tokio::{
+    io::{AsyncRead, AsyncWrite},
+    net::{TcpListener, TcpStream},
+};
 use tokio_rustls::{
     TlsAcceptor,
     rustls::{
@@ -15,8 +24,8 @@ use tokio_rustls::{
     },
 };
 use tokio_util::sync::CancellationToken;
-use tonic::transport::Server;
 
+use super::{Port, guard::Certified};
 use crate::{config::AccessConfig, watched::Watched};
 
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
@@ -94,27 +103,52 @@ fn connections(listener: TcpListener) -> impl Stream<Item = TcpStream> {
 }
 
 /// Serves until `stopping` is cancelled and every connection has closed.
-pub async fn serve(
-    listener: TcpListener,
-    tls: Option<Tls>,
-    routes: super::Port,
+pub async fn serve(listener: TcpListener, tls: Option<Tls>, port: Port, stopping: CancellationToken) {
+    let Some(Tls(acceptor)) = tls else {
+        return serve_each(connections(listener).map(|connection| (connection, None)), port, stopping).await;
+    };
+    let handshake = move |connection| {
+        let accepted = tokio::time::timeout(HANDSHAKE_TIMEOUT, acceptor.get().accept(connection));
+        async {
+            let secured = accepted.await.ok()?;
+            let secured =
+                secured.inspect_err(|error| tracing::debug!(cause = %error, "a TLS handshake failed")).ok()?;
+            let certified = secured.get_ref().1.peer_certificates().and_then(<[_]>::first).map(|_| Certified);
+            Some((secured, certified))
+        }
+    };
+    let secured = connections(listener).map(handshake).buffer_unordered(CONCURRENT_HANDSHAKES).filter_map(ready);
+    serve_each(secured, port, stopping).await;
+}
+
+/// This uses hyper itself, because the layers that tonic's server puts around each call show in a small `Add`.
+async fn serve_each<Connection: AsyncRead + AsyncWrite + Unpin + Send + 'static>(
+    connections: impl Stream<Item = (Connection, Option<Certified>)>,
+    port: Port,
     stopping: CancellationToken,
-) -> Result<(), tonic::transport::Error> {
-    let server = Server::builder()
-        .accept_http1(true)
-        .http2_keepalive_interval(Some(KEEPALIVE))
+) {
+    let mut protocols = auto::Builder::new(TokioExecutor::new());
+    protocols.http1().timer(TokioTimer::new());
+    protocols
+        .http2()
+        .timer(TokioTimer::new())
+        .keep_alive_interval(KEEPALIVE)
         .initial_stream_window_size(STREAM_WINDOW)
         .initial_connection_window_size(CONNECTION_WINDOW)
         .max_frame_size(1 << 18)
         .max_concurrent_streams(1024);
-    let stopped = stopping.cancelled_owned();
-    let Some(Tls(acceptor)) = tls else {
-        return server.serve_with_incoming_shutdown(routes, connections(listener).map(io::Result::Ok), stopped).await;
+    let open = GracefulShutdown::new();
+    let serve = |(connection, certified): (Connection, Option<Certified>)| {
+        let port = port.clone();
+        let service = service_fn(move |mut request: Request<Incoming>| {
+            if let Some(certified) = certified {
+                request.extensions_mut().insert(certified);
+            }
+            port(request.map(Body::new)).never_error()
+        });
+        tokio::spawn(open.watch(protocols.serve_connection(TokioIo::new(connection), service).into_owned()));
+        ready(())
     };
-    let handshake = move |connection| {
-        let accepted = tokio::time::timeout(HANDSHAKE_TIMEOUT, acceptor.get().accept(connection));
-        async { accepted.await?.inspect_err(|error| tracing::debug!(cause = %error, "a TLS handshake failed")) }
-    };
-    let secured = connections(listener).map(handshake).buffer_unordered(CONCURRENT_HANDSHAKES);
-    server.serve_with_incoming_shutdown(routes, secured, stopped).await
+    connections.take_until(stopping.cancelled()).for_each(serve).await;
+    open.shutdown().await;
 }

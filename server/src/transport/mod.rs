@@ -1,11 +1,14 @@
 //! The one port: connections, the guard in front of every route, and the gRPC services.
 
 mod batches;
+mod deadline;
 mod grpc;
 mod guard;
 mod listener;
+#[cfg(test)]
+mod tests;
 
-use std::{convert::Infallible, future::ready, sync::Arc};
+use std::{future::ready, sync::Arc};
 
 use self::guard::{Guard, Reply};
 use axum::{
@@ -13,13 +16,9 @@ use axum::{
     body::Body,
     extract::Request,
     http::{HeaderName, HeaderValue, header},
-    response::Response,
 };
 use futures_util::{FutureExt, TryFutureExt};
-use tower::{
-    Layer, ServiceExt, service_fn,
-    util::{BoxCloneService, option_layer},
-};
+use tower::{Layer, ServiceExt, service_fn};
 
 pub use listener::{Tls, serve};
 use packsketch_proto::{
@@ -41,13 +40,12 @@ use crate::{
 };
 
 /// Answers every request to the port.
-pub type Port = BoxCloneService<Request<tonic::body::Body>, Response, Infallible>;
+pub type Port = Arc<dyn Fn(Request) -> Reply + Send + Sync>;
 
 const GRPC: HeaderValue = HeaderValue::from_static("application/grpc");
 const ENCODING: HeaderName = HeaderName::from_static("grpc-encoding");
 
 struct Routing {
-    guard: Guard,
     api: Arc<Api>,
     max_message_bytes: usize,
     summaries: SummaryServiceServer<grpc::Service>,
@@ -105,10 +103,13 @@ pub fn routes(
         .into_axum_router();
     let router = http::beside(router, api.clone(), exporter, health, limits).with_state(());
     let browsers = Browsers::new(config);
-    let cors = option_layer(browsers.cors());
+    let cors = browsers.cors();
     let guard = Guard::new(access, browsers, limits.max_calls);
-    let routing = Arc::new(Routing { guard, api, max_message_bytes: limits.max_message_bytes, summaries, router });
-    Ok(BoxCloneService::new(cors.layer(service_fn(move |request: Request<tonic::body::Body>| {
-        routing.guard.pass(request.map(Body::new), |request| routing.route(request)).map(Ok)
-    }))))
+    let routing = Routing { api, max_message_bytes: limits.max_message_bytes, summaries, router };
+    let port: Port = Arc::new(move |request| {
+        deadline::enforce(request, |request| guard.pass(request, |request| routing.route(request)))
+    });
+    let Some(cors) = cors else { return Ok(port) };
+    let service = cors.layer(service_fn(move |request| port(request).never_error()));
+    Ok(Arc::new(move |request| service.clone().oneshot(request).map(|Ok(response)| response).boxed()))
 }
