@@ -91,8 +91,8 @@ fn count_entries(mut bytes: &[u8]) -> Result<usize, DecodeError> {
     Ok(entries)
 }
 
-/// Decodes as prost does. Prost reads packed doubles one by one, which takes longer than sketching them, so it gets only
-/// the fields around those.
+/// Decodes as prost does. Prost reads packed doubles one by one, which costs nearly as much as sketching them, so it
+/// gets only the fields around those.
 fn merge_add(request: &mut AddRequest, bytes: Bytes) -> Result<(), DecodeError> {
     let (mut rest, mut merged) = (&bytes[..], 0);
     while !rest.is_empty() {
