@@ -16,10 +16,10 @@ use http_body::Frame;
 use http_body_util::StreamBody;
 use packsketch_proto::{decode_request, v1};
 use prost::{Message, bytes::Buf};
-use tonic::{Code, Status, codec::EncodeBody};
+use tonic::{Code, Status, codec::EncodeBody, metadata::GRPC_CONTENT_TYPE};
 use tonic_prost::ProstEncoder;
 
-use super::{GRPC, guard::admitted};
+use super::guard::admitted;
 use crate::api::Api;
 
 pub const ADD: &str = "/packsketch.v1.SummaryService/Add";
@@ -57,7 +57,7 @@ pub fn ingest(api: Arc<Api>, limit: usize, mut request: Request) -> Result<Respo
 
 fn reply(body: Body) -> Response {
     let mut response = Response::new(body);
-    response.headers_mut().insert(header::CONTENT_TYPE, GRPC);
+    response.headers_mut().insert(header::CONTENT_TYPE, GRPC_CONTENT_TYPE);
     response
 }
 

@@ -15,7 +15,7 @@ use axum::{
     Router,
     body::Body,
     extract::Request,
-    http::{HeaderName, HeaderValue, header},
+    http::{HeaderName, header},
 };
 use futures_util::{FutureExt, TryFutureExt};
 use tower::{Layer, ServiceExt, service_fn};
@@ -25,7 +25,7 @@ use packsketch_proto::{
     FILE_DESCRIPTOR_SET,
     v1::summary_service_server::{SERVICE_NAME, SummaryServiceServer},
 };
-use tonic::{Status, service::Routes};
+use tonic::{Status, metadata::GRPC_CONTENT_TYPE, service::Routes};
 use tonic_health::{
     pb::health_server::HealthServer,
     server::{HealthReporter, HealthService},
@@ -42,7 +42,6 @@ use crate::{
 /// Answers every request to the port.
 pub type Port = Arc<dyn Fn(Request) -> Reply + Send + Sync>;
 
-const GRPC: HeaderValue = HeaderValue::from_static("application/grpc");
 const ENCODING: HeaderName = HeaderName::from_static("grpc-encoding");
 
 struct Routing {
@@ -56,7 +55,8 @@ impl Routing {
     /// Plain gRPC calls on summaries skip the router and the gRPC-Web layer, whose cost shows in a small call.
     fn route(&self, request: Request) -> Reply {
         let (headers, path) = (request.headers(), request.uri().path());
-        if headers.get(header::CONTENT_TYPE) != Some(&GRPC) || path.split('/').nth(1) != Some(SERVICE_NAME) {
+        if headers.get(header::CONTENT_TYPE) != Some(&GRPC_CONTENT_TYPE) || path.split('/').nth(1) != Some(SERVICE_NAME)
+        {
             return self.router.clone().oneshot(request).map(|Ok(response)| response).boxed();
         }
         let is_uncompressed = headers.get(ENCODING).is_none_or(|encoding| encoding == "identity");

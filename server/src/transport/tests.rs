@@ -109,7 +109,7 @@ async fn both_calls_answer_as_they_do_through_tonic() {
 #[tokio::test]
 async fn a_call_ends_at_its_timeout() {
     let (port, _machine, _folder) = server().await;
-    let request = Request::post(ADD).header(header::CONTENT_TYPE, GRPC).header("grpc-timeout", "5m");
+    let request = Request::post(ADD).header(header::CONTENT_TYPE, GRPC_CONTENT_TYPE).header("grpc-timeout", "5m");
     let endless = Body::from_stream(stream::pending::<Result<Bytes, Status>>());
     let reply = port(request.body(endless).unwrap()).await;
     assert_eq!(Status::from_header_map(reply.headers()).unwrap().code(), tonic::Code::Cancelled);
