@@ -3,17 +3,26 @@
 PACKSKETCH_CACHE ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/packsketch
 export PATH := $(PACKSKETCH_CACHE)/tools/bin:$(PATH)
 RELEASE := $(or $(CARGO_TARGET_DIR),target)/release
+DEBUG := $(or $(CARGO_TARGET_DIR),target)/debug
 
-.PHONY: build demo dist wheel test lint check-install release-proto screenshot bench bench-library bench-command bench-python bench-server bench-cluster accuracy fuzz soak load setup setup-test
+.PHONY: build debug demo try dist wheel test lint check-install release-proto screenshot bench bench-library bench-command bench-python bench-server bench-cluster accuracy fuzz soak load setup setup-test
 .NOTPARALLEL:
 
 # packsketchd and packsketch, in target/release.
 build: setup
 	cargo build --release --locked -p packsketchd -p packsketch-client
 
+# Everything that the tests run, in target/debug. It compiles in half the time, but only the solver is fast.
+debug: setup
+	cargo build --locked --workspace --lib --bins --examples
+
 # A real server with a generated cluster in it. On a terminal, or with KEEP=1, its page stays up until Ctrl-C.
-demo: build
-	@deploy/demo.sh "$(RELEASE)" $(if $(KEEP),--keep)
+demo: debug
+	@deploy/demo.sh "$(DEBUG)" $(if $(KEEP),--keep)
+
+# A shell for the walk-throughs.
+try: setup-test debug
+	@deploy/try.sh "$(DEBUG)" || true
 
 # The release archive, in dist/.
 dist: build
@@ -25,8 +34,7 @@ wheel: setup
 	"$(PACKSKETCH_CACHE)/peers/bin/pip" wheel --quiet --no-deps --wheel-dir dist ./client/python
 
 # Tests on public data run when PACKSKETCH_DATA names its folder, and show as ignored otherwise.
-test: setup-test
-	cargo build --locked --workspace --lib --bins --examples
+test: setup-test debug
 	cargo test --locked --workspace --no-fail-fast
 
 lint: setup-test
@@ -52,8 +60,8 @@ release-proto: setup-test
 	buf breaking proto --against proto/released.binpb
 	buf build proto --exclude-source-info -o proto/released.binpb
 
-screenshot: setup-test build
-	PACKSKETCH_BIN="$(RELEASE)" python3 -B tests/page/screenshot.py docs/page.png
+screenshot: setup-test debug
+	PACKSKETCH_BIN="$(DEBUG)" python3 -B tests/page/screenshot.py docs/page.png
 
 # Each benchmark measures packsketch and a peer in the same run, and prints the ratio.
 bench: bench-library bench-command bench-python bench-server bench-cluster

@@ -48,9 +48,11 @@ impl Grpcurl {
         // grpcurl stops reading once a call is refused.
         thread::spawn(move || input.write_all(text.as_bytes()).ok());
         let output = child.wait_with_output().unwrap();
+        // Versions of grpcurl space the JSON of an error's details differently.
+        let error = String::from_utf8_lossy(&output.stderr).replace(r#"": ""#, r#"":""#);
         Reply {
             messages: serde_json::Deserializer::from_slice(&output.stdout).into_iter().map(Result::unwrap).collect(),
-            error: (!output.status.success()).then(|| String::from_utf8_lossy(&output.stderr).into_owned()),
+            error: (!output.status.success()).then_some(error),
         }
     }
 

@@ -15,7 +15,7 @@ mod server;
 
 use std::{
     env,
-    path::PathBuf,
+    path::{Path, PathBuf},
     process::Command,
     thread,
     time::{Duration, Instant},
@@ -43,15 +43,12 @@ pub fn binary(name: &str) -> PathBuf {
     path
 }
 
-/// A folder for `PYTHONPATH` with the Python package, made from this build's library. `make check-install` tests wheels.
-pub fn python_site() -> tempfile::TempDir {
-    let site = tempfile::tempdir().unwrap();
-    let copied =
-        Command::new("cp").arg("-r").arg(repository().join("client/python/packsketch")).arg(site.path()).status();
-    assert!(copied.unwrap().success());
-    std::os::unix::fs::symlink(binary("libpacksketch_native.so"), site.path().join("packsketch/_native.abi3.so"))
-        .unwrap();
-    site
+/// Runs a script below `folder`, in the shell of `make try`. That has this build's programs and Python package.
+pub fn trial_shell(folder: &Path, script: &str) -> Command {
+    let mut shell = isolated(repository().join("deploy/try.sh"));
+    shell.arg(binary("libpacksketch_native.so").parent().unwrap()).args(["-euo", "pipefail", "-c", script]);
+    shell.env("TMPDIR", folder);
+    shell
 }
 
 /// The `packsketch` command with these arguments.

@@ -14,7 +14,9 @@ fn seconds(name: &str, value: f64) -> PyResult<Duration> {
 }
 
 #[pyclass(frozen, module = "packsketch._native")]
-pub struct Client(Unforked<packsketch_client::Client>);
+pub struct Client {
+    client: Unforked<packsketch_client::Client>,
+}
 
 #[pymethods]
 impl Client {
@@ -42,11 +44,11 @@ impl Client {
             builder = builder.tls_server_name(name);
         }
         let _context = runtime(py)?.enter();
-        Ok(Client(Unforked::new(builder.connect_lazy().map_err(failed)?)))
+        Ok(Client { client: Unforked::new(builder.connect_lazy().map_err(failed)?) })
     }
 
     fn call(&self, py: Python, rpc: &str, request: &str) -> PyResult<String> {
-        let client = self.0.get()?;
+        let client = self.client.get()?;
         macro_rules! calls {
             ($($rpc:literal => $method:ident,)*) => {
                 match rpc {
@@ -84,13 +86,15 @@ impl Client {
         let mut options = WriterOptions::default();
         options.flush_interval = seconds("flush_interval", flush_interval)?;
         let _context = runtime(py)?.enter();
-        let writer = packsketch_client::Writer::start(self.0.get()?, name, &spec, options).map_err(failed)?;
-        Ok(Writer(Unforked::new(writer)))
+        let writer = packsketch_client::Writer::start(self.client.get()?, name, &spec, options).map_err(failed)?;
+        Ok(Writer { writer: Unforked::new(writer) })
     }
 }
 
 #[pyclass(frozen, module = "packsketch._native")]
-pub struct Writer(Unforked<packsketch_client::Writer>);
+pub struct Writer {
+    writer: Unforked<packsketch_client::Writer>,
+}
 
 /// The items that were not delivered, the `Merge` requests that hold them, and the latest failure.
 type Unsent = (u64, String, Option<String>);
@@ -98,24 +102,26 @@ type Unsent = (u64, String, Option<String>);
 #[pymethods]
 impl Writer {
     fn add(&self, values: PyReadonlyArray1<f64>, counts: PyReadonlyArray1<u64>) -> PyResult<()> {
-        let (py, writer, values, counts) = (values.py(), self.0.get()?, values.as_slice()?, counts.as_slice()?);
+        let (py, writer, values, counts) = (values.py(), self.writer.get()?, values.as_slice()?, counts.as_slice()?);
         py.detach(|| writer.record_batch(values, counts)).map_err(failed)
     }
 
     fn flush(&self, py: Python) -> PyResult<()> {
-        wait(py, self.0.get()?.flush())?.map_err(failed)
+        wait(py, self.writer.get()?.flush())?.map_err(failed)
     }
 
     /// The fields of `WriterStatus`, in order.
     fn status(&self, py: Python) -> PyResult<(u64, u64, u64, usize, Option<String>)> {
-        let writer = self.0.get()?;
+        let writer = self.writer.get()?;
         let status = py.detach(|| writer.status());
         let last_error = status.last_error.map(|error| error.to_string());
         Ok((status.delivered, status.waiting, status.maybe_doubled, status.memory_bytes, last_error))
     }
 
     fn close(&self, py: Python, timeout: f64) -> PyResult<Option<Unsent>> {
-        let Err(unsent) = wait(py, self.0.get()?.clone().close(seconds("timeout", timeout)?))? else { return Ok(None) };
+        let Err(unsent) = wait(py, self.writer.get()?.clone().close(seconds("timeout", timeout)?))? else {
+            return Ok(None);
+        };
         Ok(Some((unsent.items, to_json(&unsent.writes)?, unsent.cause.map(|cause| cause.to_string()))))
     }
 }

@@ -11,14 +11,16 @@ use crate::process::Shared;
 use crate::questions;
 
 #[pyclass(frozen, module = "packsketch._native")]
-pub struct Summary(Shared<packsketch::Summary>);
+pub struct Summary {
+    shared: Shared<packsketch::Summary>,
+}
 
 #[pymethods]
 impl Summary {
     #[new]
     fn new(spec: &str) -> PyResult<Self> {
         let spec = convert::spec_from_wire(&from_json(spec)?).map_err(invalid)?;
-        Ok(Summary(Shared::new(packsketch::Summary::new(&spec).map_err(invalid)?)))
+        Ok(Summary { shared: Shared::new(packsketch::Summary::new(&spec).map_err(invalid)?) })
     }
 
     /// The summary, and whether the bytes also hold a server's settings.
@@ -27,21 +29,21 @@ impl Summary {
         let (summary, attachment) = py.detach(|| packsketch::Summary::decode_with_attachment(data)).map_err(invalid)?;
         let settings = v1::ExportAttachment::decode(attachment).ok().and_then(|attachment| attachment.settings);
         Ok((
-            Summary(Shared::new(summary)),
+            Summary { shared: Shared::new(summary) },
             settings.is_some_and(|settings| v1::Settings { nouns: None, ..settings } != v1::Settings::default()),
         ))
     }
 
     pub fn encode(&self, py: Python) -> PyResult<Vec<u8>> {
-        self.0.with(py, |summary| summary.encode())
+        self.shared.with(py, |summary| summary.encode())
     }
 
     fn spec(&self, py: Python) -> PyResult<String> {
-        to_json(&self.0.with(py, |summary| convert::spec_to_wire(summary.spec()))?)
+        to_json(&self.shared.with(py, |summary| convert::spec_to_wire(summary.spec()))?)
     }
 
     fn items(&self, py: Python) -> PyResult<u64> {
-        self.0.with(py, |summary| summary.items())
+        self.shared.with(py, |summary| summary.items())
     }
 
     /// `rules` are those of every row.
@@ -60,12 +62,12 @@ impl Summary {
             let batch = Batch::new(dimensions, values, counts)?.with_rules(rules.as_slice(), &of_rows)?;
             if remove { summary.remove(&batch) } else { summary.add(&batch) }
         };
-        self.0.with(py, change)?.map_err(invalid)
+        self.shared.with(py, change)?.map_err(invalid)
     }
 
     fn merge(&self, py: Python, other: &Summary) -> PyResult<()> {
         let other = other.copy(py)?;
-        self.0.with(py, |summary| summary.merge(&other))?.map_err(invalid)
+        self.shared.with(py, |summary| summary.merge(&other))?.map_err(invalid)
     }
 
     /// Answers from a copy, so that other threads can go on adding.
@@ -76,6 +78,6 @@ impl Summary {
 
 impl Summary {
     pub fn copy(&self, py: Python) -> PyResult<packsketch::Summary> {
-        self.0.with(py, |summary| summary.clone())
+        self.shared.with(py, |summary| summary.clone())
     }
 }

@@ -1,8 +1,9 @@
-//! Runs the `sh` blocks of each walk-through as one script, which must print each line of its `text` blocks.
+//! Runs the `sh` blocks of each walk-through as one script, in the shell of `make try`. It must print each line of
+//! its `text` blocks.
 
-use std::{env, fs, net::TcpListener, os::unix::fs::symlink, process::Command};
+use std::{fs, net::TcpListener};
 
-use packsketch_e2e::{binary, python_site, repository};
+use packsketch_e2e::{repository, trial_shell};
 
 use crate::server::blocks;
 
@@ -12,18 +13,9 @@ fn free_port() -> String {
 
 fn follow(name: &str) {
     let page = fs::read_to_string(repository().join("docs/walkthroughs").join(name)).unwrap();
-    let (folder, site, port) = (tempfile::tempdir().unwrap(), python_site(), free_port());
-    for shipped in ["deploy", "examples"] {
-        symlink(repository().join(shipped), folder.path().join(shipped)).unwrap();
-    }
+    let (folder, port) = (tempfile::tempdir().unwrap(), free_port());
     let script = blocks(&page, "sh").replace("50051", &port).replace("9090", &free_port());
-    let binaries = binary("packsketch").parent().unwrap().display().to_string();
-    let output = Command::new("bash")
-        .args(["-euo", "pipefail", "-c", &format!("trap 'kill $(jobs -p) 2>/dev/null || true' EXIT\n{script}")])
-        .current_dir(folder.path())
-        .env_clear()
-        .env("PATH", format!("{binaries}:{}", env::var("PATH").unwrap()))
-        .env("PYTHONPATH", site.path())
+    let output = trial_shell(folder.path(), &format!("trap 'kill $(jobs -p) 2>/dev/null || true' EXIT\n{script}"))
         .envs(["PACKSKETCH_LISTEN", "PACKSKETCH_SERVER"].map(|name| (name, format!("127.0.0.1:{port}"))))
         .output()
         .unwrap();

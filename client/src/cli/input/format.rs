@@ -19,7 +19,11 @@ pub enum Format {
     Pods,
 }
 
-/// Binary forms, by their first bytes.
+/// How a gzip file begins, and a zip file such as a workbook.
+pub const GZIP_MARK: &[u8] = b"\x1f\x8b";
+pub const ZIP_MARK: &[u8] = b"PK\x03\x04";
+
+/// Binary forms that are not read, by their first bytes.
 const FOREIGN: [(&[u8], &str); 14] = [
     (b"\xd0\xcf\x11\xe0", "an Excel workbook of the old kind, or one with a password; save it as .xlsx or CSV"),
     (b"\x28\xb5\x2f\xfd", "compressed with zstd; pipe it through zstdcat"),

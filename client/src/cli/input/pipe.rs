@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 
 use super::chunks::Chunker;
+use super::format::{GZIP_MARK, ZIP_MARK};
 
 /// The longest time from handing out some bytes to the next pause.
 const PAUSE_AFTER: Duration = Duration::from_millis(400);
@@ -86,13 +87,16 @@ impl Read for OnePause {
 }
 
 /// Calls a function at each pause of its input, and reads on.
-pub struct AtPauses<R, F>(pub R, pub F);
+pub struct AtPauses<R, F> {
+    pub input: R,
+    pub on_pause: F,
+}
 
 impl<R: Read, F: FnMut() -> io::Result<()>> Read for AtPauses<R, F> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         loop {
-            match self.0.read(buffer) {
-                Err(error) if is_pause(&error) => (self.1)()?,
+            match self.input.read(buffer) {
+                Err(error) if is_pause(&error) => (self.on_pause)()?,
                 outcome => return outcome,
             }
         }
@@ -106,18 +110,19 @@ pub fn read_flushing(
     read: impl FnOnce(&mut dyn Read) -> Result<()>,
 ) -> Result<()> {
     let mut failure = None;
-    let outcome = read(&mut AtPauses(input, || {
+    let on_pause = || {
         out.borrow_mut().flush().map_err(|error| {
             failure = Some(error);
             io::Error::other("the items were refused")
         })
-    }));
+    };
+    let outcome = read(&mut AtPauses { input, on_pause });
     failure.map_or(outcome, Err)
 }
 
 /// Whether the whole lines of some text show a first item, so that its form can be told without more of it.
 pub fn shows_an_item(head: &[u8]) -> bool {
-    let is_binary = head.contains(&0) || head.starts_with(b"\x1f\x8b") || head.starts_with(b"PK\x03\x04");
+    let is_binary = head.contains(&0) || head.starts_with(GZIP_MARK) || head.starts_with(ZIP_MARK);
     let Some(end) = head.iter().rposition(|&byte| byte == b'\n').filter(|_| !is_binary) else { return false };
     let text = head[..end].strip_prefix("\u{feff}".as_bytes()).unwrap_or(&head[..end]).trim_ascii();
     if let [b'{' | b'[', ..] = text {

@@ -14,7 +14,7 @@ use flate2::read::MultiGzDecoder;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::colours::{self, Uncoloured};
-use super::format::refuse_foreign;
+use super::format::{GZIP_MARK, ZIP_MARK, refuse_foreign};
 use super::options::Dialect;
 use super::pipe::{self, AtPauses, OnePause, Pipe};
 use super::report::{Caution, Report};
@@ -65,11 +65,11 @@ impl Source {
     /// Reads from any stream. A byte-order mark overrides `--encoding`.
     pub fn new(stream: Stream, dialect: &Dialect) -> Result<Source> {
         let mut raw = Source::peek(stream)?;
-        if raw.head.starts_with(b"\x1f\x8b") {
+        if raw.head.starts_with(GZIP_MARK) {
             raw = Source::peek(Box::new(MultiGzDecoder::new(raw.into_reader())))?;
         }
         refuse_foreign(&raw.head)?;
-        if raw.head.starts_with(b"PK\x03\x04") {
+        if raw.head.starts_with(ZIP_MARK) {
             let mark = if dialect.decimal == Some(Decimal::Comma) { "," } else { "." };
             let sheet = workbook::read(raw.into_reader(), dialect.sheet.as_deref(), mark)?;
             return Ok(Source { caution: sheet.caution, ..Source::of_table(sheet.text) });
@@ -158,7 +158,7 @@ impl Source {
 
     /// All of the text.
     pub fn into_reader(self) -> Stream {
-        Box::new(AtPauses(self.into_pausing_reader(), || Ok(())))
+        Box::new(AtPauses { input: self.into_pausing_reader(), on_pause: || Ok(()) })
     }
 
     /// All of the text, and the pauses of a source that is followed.

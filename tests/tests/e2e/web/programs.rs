@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use packsketch_e2e::{binary, python_site, repository};
+use packsketch_e2e::{binary, repository, trial_shell};
 
 /// The standard output of a command that must succeed.
 #[track_caller]
@@ -15,14 +15,11 @@ fn run(command: &mut Command) -> String {
 
 #[test]
 fn the_python_package_passes_its_tests() {
-    let (site, source) = (python_site(), repository().join("client/python"));
-    let python = |args: &[&str]| {
-        let mut python = Command::new("python3");
-        python.args(args).current_dir(site.path()).env("PYTHONPATH", site.path());
-        run(python.env("PACKSKETCH_BIN", binary("packsketchd").parent().unwrap()))
-    };
-    python(&["-m", "pytest", "-q", "-p", "no:cacheprovider", source.join("tests").to_str().unwrap()]);
-    python(&["-m", "mypy.stubtest", "packsketch._native"]);
+    let folder = tempfile::tempdir().unwrap();
+    let script = r#"python3 -m pytest -q -p no:cacheprovider "$TESTS" && python3 -m mypy.stubtest packsketch._native"#;
+    run(trial_shell(folder.path(), script)
+        .env("TESTS", repository().join("client/python/tests"))
+        .env("PACKSKETCH_BIN", binary("packsketchd").parent().unwrap()));
 }
 
 #[test]
