@@ -19,6 +19,9 @@ use crate::query::BinType;
 
 const MAX_TYPES: usize = 10_000;
 
+/// A stand-in for a type is sought among so many of the next cheaper kinds. To miss one only slows the search.
+const STAND_INS_TRIED: usize = 512;
+
 pub struct Catalogue<'a> {
     pub types: &'a [BinType],
     pub sites: Sites<'a>,
@@ -130,7 +133,7 @@ impl<'a> Catalogue<'a> {
         for (kind, at) in all {
             let stands_in =
                 |cheaper: &Kind| cheaper.available == UNLIMITED && within(&kind.capacity, &cheaper.capacity);
-            if !offers.kinds.iter().any(stands_in) {
+            if !offers.kinds.iter().rev().take(STAND_INS_TRIED).any(stands_in) {
                 offers.kinds.push(kind);
                 offers.bin_types.push(at);
             }

@@ -21,13 +21,16 @@ pub fn power_of_ten(exponent: i32) -> Ratio {
     if exponent < 0 { Ratio::new_raw(BigInt::one(), power) } else { whole(power) }
 }
 
+/// Not reduced, which a comparison does not need.
 fn value(decimal: Decimal) -> Ratio {
-    if decimal.exponent == 0 { whole(decimal.digits) } else { whole(decimal.digits) * power_of_ten(decimal.exponent) }
+    let (numerator, denominator) = power_of_ten(decimal.exponent).into_raw();
+    Ratio::new_raw(numerator * decimal.digits, denominator)
 }
 
 /// The number that a quantity stands for.
 pub fn ratio(quantity: f64) -> Ratio {
-    value(Decimal::of(quantity))
+    let value = value(Decimal::of(quantity));
+    if value.is_integer() { value } else { value.reduced() }
 }
 
 /// For guidance and for figures that are not bounds.

@@ -99,8 +99,12 @@ impl Profile {
 
     /// The bound for items that are worth `total` before growth, if a bin holds at most `ceiling(capacity)` of that.
     fn bound(&self, total: u128, kinds: &[Kind], ceiling: impl Fn(Ticks) -> u64) -> Cost {
-        let ceilings: Vec<u64> = kinds.iter().map(|kind| ceiling(kind.capacity[self.dimension])).collect();
-        least_cost(self.growth.times(total), &ceilings, kinds)
+        let (total, ceiling) = (self.growth.times(total), |kind: &Kind| ceiling(kind.capacity[self.dimension]));
+        match kinds {
+            // Each of a catalogue's types asks this hundreds of times, so it does not allocate.
+            [kind] => least_cost(total, &[ceiling(kind)], kinds),
+            _ => least_cost(total, &kinds.iter().map(ceiling).collect::<Vec<u64>>(), kinds),
+        }
     }
 
     /// An item is worth its size.
@@ -129,7 +133,11 @@ impl Profile {
         let bound = |most: u64| {
             let exceeding =
                 |parts: u64| self.above((capacity * u128::from(parts) / u128::from(most + 1)) as Ticks).count;
-            self.bound((1..=most).map(exceeding).sum(), std::slice::from_ref(kind), |_| most)
+            self.bound(
+                (1..=most).map(exceeding).take_while(|&count| count > 0).sum(),
+                std::slice::from_ref(kind),
+                |_| most,
+            )
         };
         (1..=MOST_PARTS).map(bound).max().unwrap_or(0)
     }

@@ -11,8 +11,16 @@ pub(super) fn least_cost(total: u128, ceilings: &[u64], kinds: &[Kind]) -> Cost 
     if (0..kinds.len()).map(holds).fold(0, u128::saturating_add) < total {
         return IMPOSSIBLE;
     }
-    if are_free(kinds) {
+    if total == 0 || are_free(kinds) {
         return 0;
+    }
+    let cost_of = |t: usize, worth: u128| {
+        let (ceiling, price) = (u128::from(ceilings[t]), Cost::from(kinds[t].cost));
+        // Only the last kind is bought by a fraction, and a plan's cost is whole.
+        (worth / ceiling * price).saturating_add((worth % ceiling * price).div_ceil(ceiling))
+    };
+    if kinds.len() == 1 {
+        return cost_of(0, total).min(IMPOSSIBLE - 1);
     }
     let cross = |a: usize, b: usize| u128::from(kinds[a].cost) * u128::from(ceilings[b]);
     let mut order: Vec<usize> = (0..kinds.len()).filter(|&t| ceilings[t] > 0).collect();
@@ -20,9 +28,8 @@ pub(super) fn least_cost(total: u128, ceilings: &[u64], kinds: &[Kind]) -> Cost 
     let mut left = total;
     let mut cost: Cost = 0;
     for t in order {
-        let (taken, ceiling, price) = (left.min(holds(t)), u128::from(ceilings[t]), Cost::from(kinds[t].cost));
-        // Only the last kind is bought by a fraction, and a plan's cost is whole.
-        cost = cost.saturating_add(taken / ceiling * price).saturating_add((taken % ceiling * price).div_ceil(ceiling));
+        let taken = left.min(holds(t));
+        cost = cost.saturating_add(cost_of(t, taken));
         left -= taken;
         if left == 0 {
             break;

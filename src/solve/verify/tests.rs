@@ -173,3 +173,13 @@ fn a_tariff_for_each_kind_proves_what_no_one_dimension_can() {
     assert_eq!(incumbent.lower(), 40);
     assert_fault(|| incumbent.offer_tariffs(&Tariffs { rates: vec![vec![1]], of_kinds: vec![0, 0] }, &unhurried()));
 }
+
+#[test]
+fn one_kind_costs_the_same_alone_as_beside_one_that_cannot_be_had() {
+    let kind = |cost: u64, available: u64| Kind { capacity: vec![1], cost, available };
+    let cases = [(0, 0, 0), (1, 0, IMPOSSIBLE), (10, 4, 8), (12, 4, 9), (20, 4, 15), (21, 4, IMPOSSIBLE)];
+    for (total, ceiling, cost) in cases {
+        assert_eq!(supply::least_cost(total, &[ceiling], &[kind(3, 5)]), cost);
+        assert_eq!(supply::least_cost(total, &[ceiling, 9], &[kind(3, 5), kind(1, 0)]), cost);
+    }
+}

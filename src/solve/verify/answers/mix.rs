@@ -213,6 +213,9 @@ impl<'a> MixProof<'a> {
     /// A type alone, with the spares that it needs.
     fn with_spares(&self, alone: &TypeCost) -> TypeCost {
         let (bin_type, survive) = (alone.bin_type, self.scenario.query.survive.as_ref());
+        if survive.is_none() {
+            return alone.clone();
+        }
         let [lower, upper] =
             [alone.bins.lower, alone.bins.upper].map(|bins| bins.saturating_add(spares_for(bins, survive)));
         let is_lost = matches!(survive, Some(Survive::Label(label)) if upper > 0 && self.catalogue.label(bin_type, label).is_some());
