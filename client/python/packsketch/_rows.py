@@ -29,7 +29,7 @@ def read(rows: Rows, counts: Counts, names: Sequence[str]) -> tuple[NDArray[np.f
     key = counts if is_named else COUNT if counts is None and COUNT not in names else None
     found: Any = None
     if (columns := _column_names(rows)) is not None:
-        values = _of_frame(rows, columns, names)
+        values = _of_frame(rows, columns, names, key)
         found = _array(rows[key]) if key in columns else None
     elif hasattr(rows, "__array__"):
         values = _of_array(_array(rows), names)
@@ -57,8 +57,8 @@ def _array(given: object) -> NDArray[Any]:
     return np.asarray(given)
 
 
-def _of_frame(frame: Rows, columns: list[Any], names: Sequence[str]) -> NDArray[np.float64]:
-    if list(names) == [UNNAMED] and len(columns) == 1:
+def _of_frame(frame: Rows, columns: list[Any], names: Sequence[str], count_key: str | None) -> NDArray[np.float64]:
+    if list(names) == [UNNAMED] and len(columns) == 1 and columns != [count_key]:
         names = columns
     sizes = []
     for name in names:

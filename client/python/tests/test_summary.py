@@ -66,6 +66,12 @@ def test_counts_come_from_a_column(make):
         summary.add(rows, counts="copies")
 
 
+@pytest.mark.parametrize(("column", "counts"), [("count", None), ("copies", "copies")])
+def test_a_lone_column_of_counts_is_not_also_the_sizes(column, counts):
+    with pytest.raises(ValueError, match="one column 'size'"):
+        Summary(10).add(pd.DataFrame({column: [5, 3]}), counts)
+
+
 def test_durations_count_in_seconds():
     summary = Summary.for_scheduling(1)
     for minute in ([datetime.timedelta(minutes=1)], np.array([1], "m8[m]"), pd.Series(pd.to_timedelta(["1min"]))):
