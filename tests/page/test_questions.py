@@ -67,7 +67,7 @@ class QuestionsTest(PageCase):
         page = self.open("pods")
         expect(self.tile("Now")).to_contain_text("30 nodes")
         expect(self.tile("At the peak")).to_contain_text("61 nodes")
-        expect(self.tile("Fleet")).to_contain_text(re.compile(r"60 nodes.*Room for (9\d|100)% growth"))
+        expect(self.tile("Fleet")).to_contain_text(re.compile(r"60 nodes.*Room for (9\d|100)% growth now"))
         expect(self.tile("Room runs out")).to_contain_text(re.compile(r"\w{3} \d+.* at the earliestProjected"))
         expect(self.card("needed")).to_contain_text("stored settings: memory 1 GiB reserved; at most 9 pods to a node.")
         expect(self.card("needed").locator(".notice")).to_contain_text('The snapshot from "eu" of pods is stale')

@@ -99,6 +99,7 @@ async function presentNeed(question, estimate, signal) {
     fleet != null && orNote(get("trend", { ...params, ...(kind === "history" && range) }, signal)),
   ]);
   const hasPeak = peak && !peak.warnings?.some(({ reason }) => reason === "NO_HISTORY");
+  const room = trend && `${headroom(trend.growth)}${hasPeak ? " now" : ""}`;
   return {
     shown,
     tiles: [
@@ -109,7 +110,7 @@ async function presentNeed(question, estimate, signal) {
         baseline && `Without the what-if: ${bounds(baseline)}`,
       ),
       hasPeak && needTile("At the peak", peak, question, peak.peakTime && moment(peak.peakTime)),
-      fleet != null && tile("Fleet", whole(fleet), nounFor(fleet, nouns.bin), trend && headroom(trend.growth)),
+      fleet != null && tile("Fleet", whole(fleet), nounFor(fleet, nouns.bin), room),
       trend && (kind === "history" || trend.outlook === "OUTLOOK_FULL") && outlookTile(trend),
     ],
     replies: [shown, peak, trend].filter(Boolean),
