@@ -104,7 +104,10 @@ impl Scale {
 
     /// A volume in ticks, rounded down.
     pub fn volume(&self, volume: f64) -> u128 {
-        let exact = Ratio::from_float(volume.max(0.0)).unwrap_or_default();
+        if volume <= 0.0 {
+            return 0;
+        }
+        let exact = Ratio::from_float(volume).unwrap_or_default();
         floor_of_product(&exact, &self.per_unit()).to_u128().unwrap_or(u128::MAX)
     }
 

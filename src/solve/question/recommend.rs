@@ -22,6 +22,9 @@ const LEAST_GROUPS: usize = 16;
 /// However short the time, first answers have this many groups in all. They take some tens of milliseconds.
 const LEAST_GROUPS_IN_ALL: f64 = 16_384.0;
 
+/// So many types get a proper plan for their few groups, however late. More would take the time of the mix.
+const UNHURRIED_TYPES: usize = 1024;
+
 /// The share of what is then left for the mix, which is the headline.
 const MIX_TIME: f64 = 0.8;
 
@@ -43,7 +46,11 @@ pub fn recommend<'a>(
     let first_answers = clock.share(FIRST_ANSWERS_TIME);
     for bin_type in 0..catalogue.len() {
         let own_clock = first_answers.share(1.0 / (catalogue.len() - bin_type) as f64);
-        proof.try_alone(bin_type, |incumbent| answer_quickly(incumbent, target, &own_clock))?;
+        if bin_type >= UNHURRIED_TYPES && first_answers.expired() {
+            proof.try_alone(bin_type, plan_hastily)?;
+        } else {
+            proof.try_alone(bin_type, |incumbent| answer_quickly(incumbent, target, &own_clock))?;
+        }
     }
 
     let (mix_clock, most_types) = (clock.share(MIX_TIME), scenario.query.max_types);

@@ -47,13 +47,13 @@ fn machines_that_are_owned_are_filled_before_any_is_bought() {
 fn a_type_that_is_tried_on_an_outline_agrees_with_its_own_estimate() {
     let (rng, (items, _)) = (&mut SmallRng::seed_from_u64(1), workloads(1, 1500, 2));
     let capacity = |_| [rng.random_range(2000..20_000), rng.random_range(8000..100_000)].map(f64::from);
-    let capacities: Vec<[f64; 2]> = (0..400).map(capacity).collect();
+    let capacities: Vec<[f64; 2]> = (0..1400).map(capacity).collect();
     let types: Vec<BinType> = capacities.iter().map(|capacity| priced(capacity, capacity[0])).collect();
     // Some items are beyond the declared bin, and so outside the totals.
     let summary = summarise(&packing(&[8000.0, 50_000.0]), &items);
     for growth in [1.0, 2.5] {
         let answer = summary.recommend(&types, &Query { growth: Some(growth), ..query(0.01, 0) }).unwrap();
-        for each in answer.types.iter().step_by(20) {
+        for each in answer.types.iter().step_by(70) {
             let alone = Query { capacity: named(&capacities[each.bin_type]), growth: Some(growth), ..query(0.01, 20) };
             let ((lower, upper), too_large) = (solved(&summary, &alone), summary.estimate(&alone).unwrap().unplaceable);
             assert!(each.bins.lower as f64 <= upper && lower <= each.bins.upper as f64, "{each:?}: {lower} to {upper}");
